@@ -1,0 +1,64 @@
+/** One fact about a person, and the sign-in or look-up that vouches for it. */
+export interface Claim {
+  readonly source: string;
+  readonly type: string;
+  readonly value: string;
+}
+
+export interface Person {
+  readonly user: string;
+  /** The sign-in that named the user. */
+  readonly source: string;
+  readonly name?: string;
+  readonly email?: string;
+}
+
+/** A person with all of their claims: what a token carries. */
+export interface ClaimSet extends Person {
+  readonly claims: readonly Claim[];
+}
+
+/** What a front-end is told. */
+export interface Identity extends ClaimSet {
+  /** RFC 3339, in UTC. */
+  readonly expires: string;
+  /** The claims as the search index spells them. */
+  readonly principals: readonly string[];
+}
+
+export const MAX_CLAIMS = 20_000;
+
+/** Names of sources and types hold no colon, so `source:type:value` can be read in one way only. */
+export const NAME_PATTERN = /^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$/;
+
+export function principalOf({ source, type, value }: Claim): string {
+  return `${source}:${type}:${value}`;
+}
+
+export function distinctClaims(claims: readonly Claim[]): Claim[] {
+  return [...new Map(claims.map((claim) => [principalOf(claim), claim])).values()];
+}
+
+export interface ClaimGroup {
+  readonly source: string;
+  readonly type: string;
+  readonly values: string[];
+}
+
+/** Groups keep the order in which they first appear. */
+export function groupClaims(claims: readonly Claim[]): ClaimGroup[] {
+  const groups = new Map<string, ClaimGroup>();
+  for (const { source, type, value } of claims) {
+    const key = `${source.length}:${source}${type}`;
+    const group = groups.get(key);
+    if (group) group.values.push(value);
+    else groups.set(key, { source, type, values: [value] });
+  }
+  return [...groups.values()];
+}
+
+export function identityOf(claimSet: ClaimSet, expiresAt: number): Identity {
+  const { claims, ...person } = claimSet;
+  const expires = new Date(expiresAt).toISOString().replace(".000Z", "Z");
+  return { ...person, expires, claims, principals: claims.map(principalOf) };
+}

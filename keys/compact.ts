@@ -1,0 +1,53 @@
+import { CompactSign, compactVerify, decodeProtectedHeader } from "jose";
+import { quote, RelayError } from "../runtime/errors.js";
+import { findKey, type Key, type PrivateKey } from "./key.js";
+
+export type Header = Readonly<Record<string, unknown>>;
+
+/** `typ` keeps the things that one key signs apart: none can be passed off as another (RFC 8725, 3.11). */
+export function signCompact(typ: string, fields: Header, payload: Uint8Array, key: PrivateKey): Promise<string> {
+  return new CompactSign(payload)
+    .setProtectedHeader({ alg: key.algorithm, kid: key.id, typ, ...fields })
+    .sign(key.privateKey);
+}
+
+/** The header of a compact JWS (3 parts) or JWE (5), not yet checked. */
+export function peekHeader(compact: string, partCount: 3 | 5): Header {
+  const parts = compact.split(".", partCount + 1);
+  // Decoders ignore the spare bits of a last character, which would let an edited token pass.
+  const isCanonical = (part: string): boolean => Buffer.from(part, "base64url").toString("base64url") === part;
+  try {
+    if (parts.length === partCount && parts.every(isCanonical)) return decodeProtectedHeader(compact);
+  } catch {
+    // Refused below, like any other shape.
+  }
+  throw new RelayError("token_malformed", "The token is damaged, or is not a token.");
+}
+
+/** `keysFor` picks the keys that may have signed it, from the unchecked header. */
+export async function verifyCompact(
+  compact: string,
+  typ: string,
+  keysFor: (header: Header) => readonly Key[],
+): Promise<{ header: Header; payload: Uint8Array; keyId: string }> {
+  const header = peekHeader(compact, 3);
+  if (header.typ !== typ || typeof header.kid !== "string") {
+    throw new RelayError("token_malformed", "The token is of another kind.");
+  }
+  const key = findKey(keysFor(header), header.kid);
+  if (!key) {
+    throw new RelayError(
+      "token_key_unknown",
+      `The token was signed with the key ${quote(header.kid)}, which is not in the public key file here.`,
+    );
+  }
+  try {
+    const { payload } = await compactVerify(compact, key.publicKey, { algorithms: [key.algorithm] });
+    return { header, payload, keyId: key.id };
+  } catch {
+    throw new RelayError(
+      "token_signature",
+      "The token's signature does not match: it was changed after it was signed.",
+    );
+  }
+}

@@ -1,0 +1,34 @@
+import { CompactEncrypt, compactDecrypt } from "jose";
+import { RelayError } from "../runtime/errors.js";
+import { peekHeader } from "./compact.js";
+import { findKey, type Key, type PrivateKey } from "./key.js";
+
+const CIPHER = "A256GCM";
+
+export function isEncrypted(token: string): boolean {
+  return token.split(".", 6).length === 5;
+}
+
+export function encryptToken(token: string, key: Key): Promise<string> {
+  const header = { alg: key.algorithm, enc: CIPHER, kid: key.id };
+  return new CompactEncrypt(Buffer.from(token)).setProtectedHeader(header).encrypt(key.publicKey);
+}
+
+export async function decryptToken(
+  encrypted: string,
+  keys: readonly PrivateKey[],
+): Promise<{ token: string; keyId: string }> {
+  const header = peekHeader(encrypted, 5);
+  const key = findKey(keys, header.kid);
+  if (!key)
+    throw new RelayError("token_encryption", "The token is encrypted to a key that this receiver does not have.");
+  // Anyone can encrypt to a public key, so a compressed JWE would be inflated before any signature is checked.
+  if (header.zip !== undefined) throw new RelayError("token_malformed", "The token's encryption is compressed.");
+  try {
+    const algorithms = { keyManagementAlgorithms: [key.algorithm], contentEncryptionAlgorithms: [CIPHER] };
+    const { plaintext } = await compactDecrypt(encrypted, key.privateKey, algorithms);
+    return { token: Buffer.from(plaintext).toString(), keyId: key.id };
+  } catch {
+    throw new RelayError("token_malformed", "The token cannot be decrypted: it was changed after it was encrypted.");
+  }
+}

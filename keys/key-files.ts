@@ -1,0 +1,78 @@
+import { stat } from "node:fs/promises";
+import { replaceFile } from "../runtime/atomic-file.js";
+import { messageOf, RelayError } from "../runtime/errors.js";
+import { readFileIfPresent } from "../runtime/text-file.js";
+import { describeKey, type Key, type KeyUse, type PrivateKey } from "./key.js";
+import { type FoundKey, findKeys, writeKeys } from "./key-text.js";
+
+/** A missing or empty file has no keys. */
+export function readPublicKeys(file: string, use: KeyUse): Promise<Key[]> {
+  return readKeys(file, (found) => {
+    if (found.some(({ key }) => key.type === "private")) {
+      throw new RelayError("key_file_invalid", `${file} holds a private key, but should be the public key file.`, {
+        cure: "Use the public file here. The private one must stay with its own service.",
+      });
+    }
+    return found.map(({ key, createdAt }) => describeKey(key, use, createdAt));
+  });
+}
+
+export function readPrivateKeys(file: string, use: KeyUse): Promise<PrivateKey[]> {
+  return readKeys(file, (found) => {
+    // A certificate may stand beside its key.
+    const secrets = found.filter(({ key }) => key.type === "private");
+    if (secrets.length === 0 && found.length > 0) {
+      throw new RelayError("key_file_invalid", `${file} holds only public keys, but should be the private key file.`, {
+        cure: "Check that the two paths are not swapped.",
+      });
+    }
+    return secrets.map(async ({ key, createdAt }) => ({
+      ...(await describeKey(key, use, createdAt)),
+      privateKey: key,
+    }));
+  });
+}
+
+export async function writePublicKeys(file: string, keys: readonly Key[]): Promise<void> {
+  const heading = "claims-relay public keys, in order: current, next, previous. Safe to copy.";
+  await replaceFile(
+    file,
+    writeKeys(
+      heading,
+      keys.map((each) => ({ ...each, key: each.publicKey })),
+    ),
+    0o644,
+  );
+}
+
+export async function writePrivateKeys(file: string, keys: readonly PrivateKey[]): Promise<void> {
+  const heading = "claims-relay private keys, in order: current, next. Keep this file secret.";
+  // An admin who let the service's group read the keys would lock it out by rotating them.
+  const existing = await stat(file).catch(() => undefined);
+  const mode = existing && existing.size > 0 && (existing.mode & 0o044) === 0o040 ? 0o640 : 0o600;
+  await replaceFile(
+    file,
+    writeKeys(
+      heading,
+      keys.map((each) => ({ ...each, key: each.privateKey })),
+    ),
+    mode,
+  );
+}
+
+async function readKeys<T extends Key>(file: string, describe: (found: FoundKey[]) => Promise<T>[]): Promise<T[]> {
+  const bytes = await readFileIfPresent(file);
+  let found: FoundKey[];
+  try {
+    found = bytes ? findKeys(bytes) : [];
+  } catch (error) {
+    throw unusable(file, error instanceof RelayError ? "it is neither text nor DER" : messageOf(error));
+  }
+  return Promise.all(describe(found)).catch((error: unknown) => {
+    throw unusable(file, messageOf(error));
+  });
+}
+
+function unusable(file: string, why: string): RelayError {
+  return new RelayError("key_file_invalid", `${file} cannot be used: ${why}.`);
+}

@@ -1,0 +1,91 @@
+// The format is in docs/token-format.md.
+import { z } from "zod";
+import { PackingError } from "../claims/bytes.js";
+import type { ClaimSet } from "../claims/identity.js";
+import { packClaims, unpackClaims } from "../claims/packing.js";
+import { SECOND } from "../runtime/clock.js";
+import { RelayError } from "../runtime/errors.js";
+import { SECRET_PATTERN } from "../runtime/secrets.js";
+import { signCompact, verifyCompact } from "./compact.js";
+import type { Key, PrivateKey } from "./key.js";
+
+const TOKEN_TYPE = "claims";
+const FORMAT_VERSION = 1;
+
+const headerSchema = z.object({
+  iss: z.string(),
+  aud: z.string(),
+  iat: z.int(),
+  exp: z.int().max(1e11),
+  chl: z.string().regex(SECRET_PATTERN),
+  sid: z.string().optional(),
+});
+
+/** What a token says of itself. Times are in milliseconds, and are signed in whole seconds. */
+export interface Envelope {
+  readonly issuer: string;
+  readonly audience: string;
+  readonly issuedAt: number;
+  readonly expiresAt: number;
+  readonly challenge: string;
+  /** The provider's session that this token came from, if any: ending that ends the token. */
+  readonly sessionId?: string | undefined;
+}
+
+/** A token whose signature holds. Its audience, times and challenge are for the receiver to judge. */
+export interface SignedToken extends Envelope {
+  readonly keyId: string;
+  readonly packedClaims: Uint8Array;
+}
+
+export function signToken(envelope: Envelope, claimSet: ClaimSet, key: PrivateKey): Promise<string> {
+  const fields = {
+    v: FORMAT_VERSION,
+    iss: envelope.issuer,
+    aud: envelope.audience,
+    iat: Math.floor(envelope.issuedAt / SECOND),
+    exp: Math.floor(envelope.expiresAt / SECOND),
+    chl: envelope.challenge,
+    sid: envelope.sessionId,
+  };
+  return signCompact(
+    TOKEN_TYPE,
+    fields,
+    translating(() => packClaims(claimSet), "claims_too_large"),
+    key,
+  );
+}
+
+export async function verifyToken(token: string, keysOf: (issuer: string) => readonly Key[]): Promise<SignedToken> {
+  const { header, payload, keyId } = await verifyCompact(token, TOKEN_TYPE, ({ iss }) =>
+    keysOf(typeof iss === "string" ? iss : ""),
+  );
+  if (header.v !== FORMAT_VERSION) {
+    throw new RelayError("token_version", "The token is in a format that this receiver does not know.");
+  }
+  const { data } = headerSchema.safeParse(header);
+  if (!data) throw new RelayError("token_malformed", "The token lacks a required field.");
+  return {
+    issuer: data.iss,
+    audience: data.aud,
+    issuedAt: data.iat * SECOND,
+    expiresAt: data.exp * SECOND,
+    challenge: data.chl,
+    sessionId: data.sid,
+    keyId,
+    packedClaims: payload,
+  };
+}
+
+/** Takes a `SignedToken`, so that nothing is inflated before its signature is checked. */
+export function claimsOf(token: SignedToken): ClaimSet {
+  return translating(() => unpackClaims(token.packedClaims), "token_malformed");
+}
+
+function translating<T>(work: () => T, code: "claims_too_large" | "token_malformed"): T {
+  try {
+    return work();
+  } catch (error) {
+    throw error instanceof PackingError ? new RelayError(code, error.message) : error;
+  }
+}

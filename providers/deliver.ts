@@ -1,0 +1,100 @@
+import type { FastifyReply } from "fastify";
+import { type ClaimSet, identityOf, principalOf } from "../claims/identity.js";
+import { COOKIE_BUDGET, DEFAULT_COOKIE_NAME, formatCookieValue } from "../keys/cookie-value.js";
+import { signToken } from "../keys/token.js";
+import { SECOND } from "../runtime/clock.js";
+import { SiteCookies } from "../runtime/cookies.js";
+import { withFacts } from "../runtime/errors.js";
+import { requestFacts } from "../runtime/log.js";
+import { wantsJson } from "../runtime/requests.js";
+import { randomSecret } from "../runtime/secrets.js";
+import { debugPage } from "../views/debug.js";
+import { sendJson, sendPage } from "../views/page.js";
+import { postingPage } from "../views/transit.js";
+import { collectClaims } from "./collect.js";
+import { type Errand, errandFacts } from "./errand.js";
+import { examineProvider } from "./health.js";
+import { sealFor } from "./listed-receivers.js";
+import type { Provider } from "./provider.js";
+import type { Account } from "./sign-in.js";
+
+export interface SignedIn {
+  readonly source: string;
+  readonly account: Account;
+  readonly sessionId?: string | undefined;
+}
+
+/** The end of every kind of sign-in: collects the claims, and runs the errand. */
+export function deliver(
+  provider: Provider,
+  reply: FastifyReply,
+  errand: Errand,
+  signedIn: SignedIn,
+): Promise<FastifyReply> {
+  const facts = { ...errandFacts(errand), source: signedIn.source, user: signedIn.account.user.slice(0, 256) };
+  return withFacts(facts, async () => {
+    const claimSet = collectClaims(signedIn.source, signedIn.account);
+    if (errand === "debug") return showClaims(provider, reply, claimSet, signedIn);
+
+    const { token, keyId } = await issue(provider, errand, claimSet, signedIn);
+    const line = {
+      event: "token_issued",
+      ...requestFacts(reply.request),
+      ...facts,
+      claims: claimSet.claims.length,
+      keyId,
+    };
+    provider.runtime.log.info(line, "Token issued.");
+    const sealed = await sealFor(errand.receiver, token);
+    return sendPage(reply, postingPage(`${errand.receiver.url}/auth/receive`, { token: sealed }));
+  });
+}
+
+async function issue(
+  { settings, runtime, keys }: Provider,
+  { receiver, challenge }: Exclude<Errand, "debug">,
+  claimSet: ClaimSet,
+  { sessionId }: SignedIn,
+): Promise<{ token: string; keyId: string; expiresAt: number }> {
+  const [key] = keys.value.privateKeys;
+  const issuedAt = runtime.now();
+  const expiresAt = Math.ceil((issuedAt + settings.lifetime) / SECOND) * SECOND;
+  const envelope = { issuer: settings.url, audience: receiver.url, issuedAt, expiresAt, challenge, sessionId };
+  return { token: await signToken(envelope, claimSet, key), keyId: key.id, expiresAt };
+}
+
+/** Makes a token that goes nowhere, so that the page shows its true size, and fails where a real sign-in would. */
+async function showClaims(
+  provider: Provider,
+  reply: FastifyReply,
+  claimSet: ClaimSet,
+  signedIn: SignedIn,
+): Promise<FastifyReply> {
+  const [receiver] = provider.receivers;
+  const { token, keyId, expiresAt } = await issue(
+    provider,
+    { receiver, challenge: randomSecret() },
+    claimSet,
+    signedIn,
+  );
+  const identity = identityOf(claimSet, expiresAt);
+  if (wantsJson(reply.request.headers)) return sendJson(reply, identity);
+
+  // A missing encryption key is among the findings below, and must not hide the page that reports it.
+  const sealed = await sealFor(receiver, token).catch(() => token);
+  const value = formatCookieValue({ secret: randomSecret(), token: sealed });
+  const needed = new SiteCookies(receiver.url).header(DEFAULT_COOKIE_NAME, value, provider.settings.lifetime).length;
+  return sendPage(
+    reply,
+    debugPage({
+      service: "provider",
+      identity,
+      principalsOf: (claim) => [principalOf(claim)],
+      keyId,
+      cookie: { needed, budget: COOKIE_BUDGET, stored: needed > COOKIE_BUDGET, encrypted: sealed !== token },
+      now: provider.runtime.now(),
+      signOut: `${provider.settings.url}/logout`,
+      findings: await examineProvider(provider),
+    }),
+  );
+}

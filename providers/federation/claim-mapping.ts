@@ -1,0 +1,80 @@
+import { z } from "zod";
+import { quote, RelayError } from "../../runtime/errors.js";
+import { oneOrMore, text } from "../../runtime/setting-types.js";
+import { type Account, claimName } from "../sign-in.js";
+
+/** Claim type to the upstream's attribute names. `user`, `name` and `email` also fill those fields of the identity. */
+export const claimMappingSetting = z.record(claimName, oneOrMore(text)).default({});
+export type ClaimMapping = Readonly<Record<string, readonly string[]>>;
+
+/** What an upstream's signed statement says. */
+export interface Statement {
+  /** Undefined if the upstream sent none, or one that changes with every sign-in. */
+  readonly subject: string | undefined;
+  /** `undefined` stands for a value that is not text. */
+  readonly attributes: ReadonlyMap<string, readonly (string | undefined)[]>;
+}
+
+const XMLSOAP = "http://schemas.xmlsoap.org/ws/2005/05/identity/claims";
+const MICROSOFT = "http://schemas.microsoft.com/ws/2008/06/identity/claims";
+
+const USUAL_NAMES: ClaimMapping = {
+  name: [
+    "http://schemas.microsoft.com/identity/claims/displayname",
+    "urn:oid:2.16.840.1.113730.3.1.241",
+    "displayName",
+    "name",
+    "urn:oid:2.5.4.3",
+    "cn",
+  ],
+  email: [`${XMLSOAP}/emailaddress`, "urn:oid:0.9.2342.19200300.100.1.3", "mail", "email"],
+  upn: [`${XMLSOAP}/upn`, "urn:oid:1.3.6.1.4.1.5923.1.1.1.6", "eduPersonPrincipalName", "upn"],
+  group: [
+    `${MICROSOFT}/groups`,
+    "http://schemas.xmlsoap.org/claims/Group",
+    "urn:oid:1.3.6.1.4.1.5923.1.5.1.1",
+    "isMemberOf",
+    "urn:oid:1.2.840.113556.1.2.102",
+    "memberOf",
+    "groups",
+  ],
+  role: [`${MICROSOFT}/role`, "roles", "role", "Role"],
+  sid: [`${MICROSOFT}/primarysid`, `${MICROSOFT}/primarygroupsid`, `${MICROSOFT}/groupsid`],
+};
+const USUAL_USER_NAMES = [...(USUAL_NAMES.upn ?? []), "urn:oid:0.9.2342.19200300.100.1.1", "uid"];
+const OVERAGE_SIGNAL = "http://schemas.microsoft.com/claims/groups.link";
+
+export function mapStatement({ subject, attributes }: Statement, mapping: ClaimMapping): Account {
+  if (attributes.has(OVERAGE_SIGNAL)) {
+    throw new RelayError(
+      "claims_incomplete",
+      "The identity provider left out this account's groups, because there are too many.",
+    );
+  }
+  const valuesOf = (names: readonly string[]): string[] =>
+    names.flatMap((name) =>
+      (attributes.get(name) ?? []).flatMap((value) => {
+        if (value === undefined)
+          throw new RelayError("claims_incomplete", `A value of the attribute ${quote(name)} is not text.`);
+        return value === "" ? [] : [value];
+      }),
+    );
+
+  const { user: userNames, name: displayNames = [], ...types } = { ...USUAL_NAMES, ...mapping };
+  const claims = Object.fromEntries(Object.entries(types).map(([type, names]) => [type, valuesOf(names)]));
+  const [user, ...others] =
+    subject !== undefined && !userNames
+      ? [subject]
+      : new Set(valuesOf((userNames ?? USUAL_USER_NAMES).filter((name) => attributes.has(name)).slice(0, 1)));
+  if (user === undefined || others.length > 0) {
+    const sent = [...attributes.keys()].slice(0, 30).map(quote).join(", ") || "none";
+    throw new RelayError(
+      "account_invalid",
+      `The identity provider did not send exactly one lasting user name. Its attributes are: ${sent}.`,
+      {
+        cure: "The admin should name the attribute that holds it, under `claims: { user: … }`.",
+      },
+    );
+  }
+  return { user, name: valuesOf(displayNames)[0], email: claims.email?.[0], claims };
+}

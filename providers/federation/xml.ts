@@ -1,0 +1,64 @@
+import { DOMParser } from "@xmldom/xmldom";
+
+export const NAMESPACES = {
+  protocol: "urn:oasis:names:tc:SAML:2.0:protocol",
+  assertion: "urn:oasis:names:tc:SAML:2.0:assertion",
+  metadata: "urn:oasis:names:tc:SAML:2.0:metadata",
+  signature: "http://www.w3.org/2000/09/xmldsig#",
+} as const;
+
+const ELEMENT_NODE = 1;
+const MAX_DEPTH = 40;
+
+/** Parses XML from outside. `refuse` makes the error for a document that is malformed, over-deep or has a DTD. */
+export function parseXml(text: string, refuse: (why: string) => Error): Element {
+  if (/<!(?:DOCTYPE|ENTITY)/i.test(text)) throw refuse("it has a DTD");
+  let isFaulty = false;
+  const onFault = (): never => {
+    isFaulty = true;
+    throw new Error("not well-formed");
+  };
+  let root: Element | undefined;
+  try {
+    root = new DOMParser({ errorHandler: { warning: onFault, error: onFault, fatalError: onFault } }).parseFromString(
+      text,
+      "text/xml",
+    ).documentElement;
+  } catch {
+    // The parser's message would quote the document.
+  }
+  if (!root || isFaulty) throw refuse("it is not well-formed XML");
+  if (isDeeperThan(root, MAX_DEPTH)) throw refuse(`it is nested more than ${MAX_DEPTH} deep`);
+  return root;
+}
+
+export function isElement(element: Element, namespace: string, name: string): boolean {
+  return element.namespaceURI === namespace && element.localName === name;
+}
+
+export function childElements(parent: Element): Element[] {
+  const found: Element[] = [];
+  for (let node = parent.firstChild; node; node = node.nextSibling)
+    if (node.nodeType === ELEMENT_NODE) found.push(node as Element);
+  return found;
+}
+
+/** The elements at a path of names below `parent`, all in one namespace. Never a search: position is part of the meaning. */
+export function select(parent: Element, namespace: string, ...path: string[]): Element[] {
+  const step = (level: Element[], name: string): Element[] =>
+    level.flatMap((each) => childElements(each).filter((child) => isElement(child, namespace, name)));
+  return path.reduce(step, [parent]);
+}
+
+export function attribute(element: Element | undefined, name: string): string | undefined {
+  return element?.getAttributeNode(name)?.value;
+}
+
+/** All of the text, so that a comment inside a name does not cut it short. */
+export function textOf(element: Element | undefined): string {
+  return element?.textContent ?? "";
+}
+
+function isDeeperThan(element: Element, levels: number): boolean {
+  return levels === 0 || childElements(element).some((child) => isDeeperThan(child, levels - 1));
+}

@@ -1,0 +1,38 @@
+import { RelayError } from "../runtime/errors.js";
+import { examine, type Finding, judgeAddress, type Verdict } from "../runtime/findings.js";
+import { probeStore } from "../runtime/store.js";
+import { encryptionKeyOf, type ListedReceiver } from "./listed-receivers.js";
+import type { Provider } from "./provider.js";
+
+export function examineProvider(provider: Provider): Promise<Finding[]> {
+  const { settings, runtime, sources, receivers } = provider;
+  return Promise.all([
+    examine("Address", () => judgeAddress(settings.url)),
+    examine("Signing keys", () => judgeKeys(provider)),
+    examine("Store", () => probeStore(runtime.store, runtime.now())),
+    ...sources.map(({ name, signIn }) => examine(`Sign-in ${name}`, () => signIn.health())),
+    ...receivers.map((receiver, index) =>
+      examine(index === 0 ? "Default receiver" : "Receiver", () => judgeReceiver(receiver)),
+    ),
+  ]);
+}
+
+function judgeKeys({ keys }: Provider): Verdict {
+  if (keys.fault !== undefined) {
+    throw new RelayError("key_file_invalid", "The key files cannot be read, so the last good keys are in use.", {
+      cure: "The log says what is wrong with them.",
+    });
+  }
+  const [current, next] = keys.value.privateKeys;
+  if (!next)
+    return {
+      warning: "There is no next key. `claims-relay keys rotate` adds one, and the current key goes on signing.",
+    };
+  return `${current.type}; the next key is published and ready.`;
+}
+
+function judgeReceiver(receiver: ListedReceiver): Verdict {
+  const key = encryptionKeyOf(receiver);
+  const verdict = judgeAddress(receiver.url);
+  return key && typeof verdict === "string" ? `${verdict}, with encrypted tokens` : verdict;
+}

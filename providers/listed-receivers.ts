@@ -1,0 +1,48 @@
+import { encryptToken } from "../keys/encryption.js";
+import type { Key } from "../keys/key.js";
+import { watchPublicKeys } from "../keys/live-keys.js";
+import { RelayError } from "../runtime/errors.js";
+import type { Reloading } from "../runtime/reloading.js";
+import type { Runtime } from "../runtime/runtime.js";
+import { normalizeServiceUrl } from "../runtime/setting-types.js";
+import type { ProviderSettings } from "./settings.js";
+
+/** An address that tokens may be sent to. */
+export interface ListedReceiver {
+  readonly url: string;
+  readonly encryptionKeys: Reloading<readonly Key[]> | undefined;
+}
+
+export async function openReceivers(
+  entries: ProviderSettings["receivers"],
+  runtime: Runtime,
+): Promise<[ListedReceiver, ...ListedReceiver[]]> {
+  const listed: ListedReceiver[] = [];
+  for (const { url: urls, encryptionKey } of entries) {
+    const encryptionKeys =
+      encryptionKey === undefined ? undefined : await watchPublicKeys(encryptionKey, "encryption", runtime);
+    listed.push(...urls.map((url) => ({ url, encryptionKeys })));
+  }
+  // The settings hold at least one receiver with at least one address.
+  return listed as [ListedReceiver, ...ListedReceiver[]];
+}
+
+export function findReceiver(
+  receivers: readonly ListedReceiver[],
+  url: string | undefined,
+): ListedReceiver | undefined {
+  const wanted = normalizeServiceUrl(url ?? "");
+  return receivers.find((receiver) => receiver.url === wanted);
+}
+
+export function encryptionKeyOf({ url, encryptionKeys }: ListedReceiver): Key | undefined {
+  const key = encryptionKeys?.value[0];
+  if (encryptionKeys && !key)
+    throw new RelayError("keys_unavailable", `The \`encryptionKey\` file of ${url} is missing or empty.`);
+  return key;
+}
+
+export async function sealFor(receiver: ListedReceiver, token: string): Promise<string> {
+  const key = encryptionKeyOf(receiver);
+  return key ? encryptToken(token, key) : token;
+}

@@ -1,0 +1,19 @@
+import { z } from "zod";
+import { existingFile, type SettingsScope, text } from "../../runtime/setting-types.js";
+import { commonSignInSettings, type SignInEntry } from "../sign-in.js";
+
+export function usersSettings(scope: SettingsScope) {
+  return z
+    .strictObject({
+      ...commonSignInSettings,
+      type: z.literal("users"),
+      file: existingFile(scope),
+      hint: text.optional(),
+    })
+    .transform(
+      (settings): SignInEntry => ({
+        ...settings,
+        open: async () => (await import("./sign-in.js")).openUsersSignIn(settings),
+      }),
+    );
+}

@@ -1,0 +1,59 @@
+// What a reverse proxy asks before it passes a request on.
+import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
+import type { Person } from "../claims/identity.js";
+import { firstHeader } from "../runtime/requests.js";
+import type { Pass } from "./claims-cookie.js";
+import type { Receiver } from "./receiver.js";
+import { type Asked, refuse, refuseOrRedirect } from "./refusal.js";
+
+export function addProxyRoutes(scope: FastifyInstance, receiver: Receiver): void {
+  const headersOf = new WeakMap<Pass, Record<string, string>>();
+  const admit = (reply: FastifyReply, pass: Pass): void => {
+    let headers = headersOf.get(pass);
+    if (!headers) {
+      headers = personHeaders(pass.person);
+      headersOf.set(pass, headers);
+    }
+    reply.headers(headers).send();
+  };
+
+  for (const name of ["check", "forward"]) {
+    const turnAway = (error: unknown, request: FastifyRequest, reply: FastifyReply): FastifyReply => {
+      const asked = askedOf(request, `/auth/${name}`);
+      return name === "forward"
+        ? refuseOrRedirect(receiver, error, reply, asked)
+        : refuse(receiver, error, reply, asked.target);
+    };
+    const answer = (request: FastifyRequest, reply: FastifyReply): void => {
+      const pass = receiver.cookie.check(request.headers.cookie);
+      if (pass instanceof Promise)
+        pass.then((verified) => admit(reply, verified)).catch((error: unknown) => reply.send(error));
+      else admit(reply, pass);
+    };
+    // Envoy keeps the method and appends the path. Answering in the first hook leaves any body unread.
+    for (const url of [`/auth/${name}`, `/auth/${name}/*`])
+      scope.all(url, { onRequest: answer, errorHandler: turnAway }, answer);
+  }
+}
+
+/** All four are always there, so a proxy that copies them overwrites whatever the client sent. */
+function personHeaders({ user, source, name = "", email = "" }: Person): Record<string, string> {
+  const encode = (text: string): string => encodeURIComponent(text.toWellFormed()).replaceAll("%40", "@");
+  return {
+    "cache-control": "no-store",
+    "remote-user": encode(user),
+    "remote-source": encode(source),
+    "remote-name": encode(name),
+    "remote-email": encode(email),
+  };
+}
+
+function askedOf({ url, method, headers }: FastifyRequest, route: string): Asked {
+  const first = (...names: string[]): string | undefined =>
+    names.map((name) => firstHeader(headers, name)).find(Boolean);
+  const appended = url.slice(url.indexOf(route) + route.length);
+  return {
+    method: first("x-forwarded-method", "x-original-method") ?? method,
+    target: appended.startsWith("/") ? appended : first("x-forwarded-uri", "x-original-uri", "x-original-url"),
+  };
+}

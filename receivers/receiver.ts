@@ -1,0 +1,36 @@
+import { type Identity, identityOf } from "../claims/identity.js";
+import { claimsOf } from "../keys/token.js";
+import { Attempts } from "../runtime/attempts.js";
+import { SiteCookies } from "../runtime/cookies.js";
+import type { Runtime } from "../runtime/runtime.js";
+import { ClaimsCookie, type Pass } from "./claims-cookie.js";
+import type { ReceiverSettings } from "./settings.js";
+import { Site } from "./site.js";
+import { Trust } from "./trust.js";
+
+/** The parts that the IdentityReceiver's routes share. */
+export interface Receiver {
+  readonly settings: ReceiverSettings;
+  readonly runtime: Runtime;
+  readonly site: Site;
+  readonly trust: Trust;
+  readonly attempts: Attempts;
+  readonly cookie: ClaimsCookie;
+  identityOf(pass: Pass): Identity;
+  close(): Promise<void>;
+}
+
+export async function openReceiver(settings: ReceiverSettings, runtime: Runtime): Promise<Receiver> {
+  const cookies = new SiteCookies(settings.url[0]);
+  const trust = await Trust.open(settings, runtime);
+  return {
+    settings,
+    runtime,
+    trust,
+    site: new Site(settings.url),
+    attempts: new Attempts(cookies, `${settings.cookieName}_try_`, runtime.now),
+    cookie: new ClaimsCookie(settings.cookieName, cookies, trust, runtime),
+    identityOf: ({ token }) => identityOf(claimsOf(token), token.expiresAt),
+    close: async () => trust.stop(),
+  };
+}

@@ -1,0 +1,127 @@
+// The steps are drawn in docs/architecture.md.
+import type { FastifyReply, FastifyRequest } from "fastify";
+import { claimsOf } from "../keys/token.js";
+import { attemptIdOf, noteSize } from "../runtime/attempts.js";
+import { describeDuration, MINUTE } from "../runtime/clock.js";
+import { RelayError, withFacts } from "../runtime/errors.js";
+import { requestFacts } from "../runtime/log.js";
+import { field, originOf, wantsPage, withQuery, wrongOrigin } from "../runtime/requests.js";
+import { digestOf } from "../runtime/secrets.js";
+import { sendPage, sendRedirect } from "../views/page.js";
+import { postingPage, travelPage } from "../views/transit.js";
+import type { Receiver } from "./receiver.js";
+import type { TrustedToken } from "./trust.js";
+
+const MAX_TOKEN_AGE = 2 * MINUTE;
+/** Twenty tabs' attempts must fit one `Cookie` header, and a browser has the whole address in its tab anyway. */
+const BROWSER_NOTE_BYTES = 110;
+const PROGRAM_NOTE_BYTES = 2800;
+
+export function login(
+  { site, settings, attempts, trust }: Receiver,
+  request: FastifyRequest,
+  reply: FastifyReply,
+): FastifyReply {
+  const { query, headers } = request;
+  if (field(query, "loop") !== undefined) {
+    throw new RelayError("login_loop", "The site asks for a sign-in again each time that one has succeeded.");
+  }
+  if (
+    headers["sec-purpose"] ||
+    ((headers["sec-fetch-dest"] ?? "document") !== "document" && headers["sec-fetch-dest"] !== "iframe")
+  ) {
+    throw new RelayError("cookie_missing", "A background request cannot sign in.", {
+      cure: "Send the browser to this address.",
+    });
+  }
+  const target = site.requirePath(field(query, "return"));
+  const [again, retry] = [field(query, "again"), field(query, "retry")];
+  const url = site.urlOf(headers);
+  // Once only: behind a proxy that rewrites `Host`, the listed name never shows.
+  if (url === undefined && field(query, "moved") === undefined) {
+    return sendRedirect(reply, withQuery(`${site.urls[0]}/auth/login`, { return: target, again, retry, moved: "1" }));
+  }
+  trust.requireReady();
+
+  const isBrowser = wantsPage(headers);
+  const fits = (note: string): boolean => noteSize(note) <= (isBrowser ? BROWSER_NOTE_BYTES : PROGRAM_NOTE_BYTES);
+  const attempt = attempts.start(request, reply, [target, target.replace(/[?#].*/, "")].find(fits) ?? "");
+  const to = withQuery(`${settings.providers[0].url}/claims`, {
+    receiver: url ?? site.urls[0],
+    challenge: digestOf(attempt.secret),
+    again,
+  });
+  if (!isBrowser) return sendRedirect(reply, to);
+  const loop = `${site.prefix}/auth/login?loop=1`;
+  return sendPage(
+    reply,
+    travelPage({ step: "leave", to, attempt: attempt.id, target, loop, retry: retry !== undefined }),
+  );
+}
+
+export async function receive(receiver: Receiver, request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
+  const { site, settings, trust, attempts, cookie, runtime } = receiver;
+  const { origin = "" } = request.headers;
+  const isFromSelf = site.origins.includes(origin);
+  const providerOrigin = originOf(settings.providers[0].url);
+  if (!isFromSelf && origin !== providerOrigin) throw wrongOrigin(request.headers.origin, providerOrigin);
+
+  const sealed = field(request.body, "token") ?? "";
+  const token = await trust.verify(sealed);
+  const id = attemptIdOf(token.challenge);
+  return withFacts({ attempt: id }, async () => {
+    requireFresh(receiver, token);
+    // A cross-site POST carries no Lax cookie. The same POST from a page of ours does.
+    if (!isFromSelf) return sendPage(reply, postingPage("receive", { token: sealed }));
+
+    const { secret } = attempts.require(request, id);
+    if (digestOf(secret) !== token.challenge)
+      throw new RelayError("secret_mismatch", "The token was made for a sign-in that this browser did not begin.");
+    trust.requireCurrent(token);
+    const { user, source, claims } = claimsOf(token);
+    const stored = await cookie.set(reply, secret, sealed, token);
+    const facts = { attempt: id, user, source, claims: claims.length, keyId: token.keyId, stored };
+    runtime.log.info({ event: "signed_in", ...requestFacts(request), ...facts }, "Signed in.");
+    return sendRedirect(reply, withQuery(`${site.prefix}/auth/done`, { attempt: id }), 303);
+  });
+}
+
+/** Sees that the cookie was kept before the browser goes back, where its absence would start the next sign-in. */
+export async function done(
+  { site, attempts, cookie }: Receiver,
+  request: FastifyRequest,
+  reply: FastifyReply,
+): Promise<FastifyReply> {
+  const id = field(request.query, "attempt") ?? "";
+  const attempt = attempts.find(request, id);
+  if (attempt) attempts.end(reply, attempt);
+  try {
+    await cookie.check(request.headers.cookie);
+  } catch (error) {
+    if (!(error instanceof RelayError && error.code === "cookie_missing")) throw error;
+    throw new RelayError(
+      "cookie_not_kept",
+      "The sign-in succeeded, but the claims cookie did not come back from the browser.",
+    );
+  }
+  const to = site.pathOf(attempt?.note ?? "") ?? site.home;
+  return wantsPage(request.headers)
+    ? sendPage(reply, travelPage({ step: "arrive", to, attempt: id }))
+    : sendRedirect(reply, to);
+}
+
+function requireFresh({ runtime, settings }: Receiver, { issuedAt, expiresAt }: TrustedToken): void {
+  const now = runtime.now();
+  if (issuedAt - now > settings.clockTolerance) {
+    throw new RelayError(
+      "clock_skew",
+      `The provider's clock is ${describeDuration(issuedAt - now)} ahead of the receiver's.`,
+    );
+  }
+  if (now - issuedAt > MAX_TOKEN_AGE + settings.clockTolerance || now >= expiresAt) {
+    const reason = `By the receiver's clock, the token was made ${describeDuration(now - issuedAt)} ago: it was held up, or the clocks differ by that much.`;
+    throw new RelayError("token_expired", reason, {
+      cure: "Try again. If it recurs, the admin should synchronise the servers' clocks.",
+    });
+  }
+}

@@ -1,0 +1,55 @@
+import { z } from "zod";
+import { DEFAULT_COOKIE_NAME } from "../keys/cookie-value.js";
+import type { KeyPairFiles } from "../keys/key-pair.js";
+import { prefixOf } from "../runtime/requests.js";
+import {
+  atLeastOne,
+  clockTolerance,
+  flag,
+  listenerSettings,
+  oneOrMore,
+  path,
+  type SettingsScope,
+  serviceUrl,
+} from "../runtime/setting-types.js";
+
+/** One cookie name and one set of routes must serve them all. */
+function differOnlyInHost(urls: string[]): boolean {
+  return new Set(urls.map((url) => new URL(url).protocol + prefixOf(url))).size === 1;
+}
+
+export function receiverSettings(scope: SettingsScope) {
+  return z
+    .strictObject({
+      url: oneOrMore(serviceUrl).refine(differOnlyInHost, "the addresses must have the same scheme and path"),
+      ...listenerSettings(scope, 4401),
+      providers: atLeastOne(z.strictObject({ url: serviceUrl, publicKey: path(scope) })).refine(
+        (all) => all.length <= 1,
+        "takes one provider",
+      ),
+      decryptionKey: path(scope).optional(),
+      encryptionKey: path(scope).optional(),
+      cookieName: z
+        .string()
+        .regex(/^[A-Za-z][\w-]{0,23}$/, "must be up to 24 letters, digits, '_' and '-'")
+        .default(DEFAULT_COOKIE_NAME),
+      clockTolerance,
+      debug: flag.default(true),
+    })
+    .refine(
+      ({ decryptionKey, encryptionKey }) =>
+        encryptionKey === undefined || (decryptionKey !== undefined && decryptionKey !== encryptionKey),
+      {
+        path: ["encryptionKey"],
+        error: "is the public half of decryptionKey, which must be set and be another file",
+      },
+    );
+}
+
+export type ReceiverSettings = z.output<ReturnType<typeof receiverSettings>>;
+
+export function decryptionKeyFiles({ decryptionKey, encryptionKey }: ReceiverSettings): KeyPairFiles | undefined {
+  if (decryptionKey === undefined) return undefined;
+  const publicFile = encryptionKey ?? `${decryptionKey.replace(/\.pem$/i, "")}.public.pem`;
+  return { use: "encryption", privateFile: decryptionKey, publicFile };
+}

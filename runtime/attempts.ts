@@ -1,0 +1,94 @@
+import type { FastifyReply, FastifyRequest } from "fastify";
+import { type Clock, describeDuration, MINUTE, SECOND } from "./clock.js";
+import type { SiteCookies } from "./cookies.js";
+import { RelayError } from "./errors.js";
+import { digestOf, randomSecret } from "./secrets.js";
+
+export const ATTEMPT_LIFETIME = 15 * MINUTE;
+const MAX_ATTEMPTS = 30;
+/** With a full claims cookie beside them, this stays under the 8 KB that nginx and Apache take. */
+const MAX_ATTEMPT_BYTES = 4000;
+/** Keeps the response that clears them within a proxy's header buffer. */
+const MAX_CLEARED = 10;
+
+/** A sign-in under way. It lives in a cookie of its own, so tabs do not disturb each other and no server holds state. */
+export interface Attempt {
+  readonly id: string;
+  readonly secret: string;
+  readonly startedAt: number;
+  /** What the starter wants back at the end. The browser can change it. */
+  readonly note: string;
+}
+
+export function attemptIdOf(challenge: string): string {
+  return challenge.slice(0, 8);
+}
+
+/** The bytes that a note takes in the cookie. */
+export function noteSize(note: string): number {
+  return encodeNote(note).length;
+}
+
+export class Attempts {
+  constructor(
+    private readonly cookies: SiteCookies,
+    private readonly prefix: string,
+    private readonly now: Clock,
+  ) {}
+
+  start(request: FastifyRequest, reply: FastifyReply, note: string): Attempt {
+    const secret = randomSecret();
+    const id = attemptIdOf(digestOf(secret));
+    const seconds = Math.floor(this.now() / SECOND);
+    const value = `${secret}.${seconds.toString(36)}.${encodeNote(note)}`;
+    this.#clearOldest(request, reply, this.#sizeOf(id, value));
+    this.cookies.set(reply, this.prefix + id, value, ATTEMPT_LIFETIME);
+    return { id, secret, startedAt: seconds * SECOND, note };
+  }
+
+  find(request: FastifyRequest, id: string): Attempt | undefined {
+    const attempt = parse(id, this.cookies.readFamily(request.headers.cookie, this.prefix).get(id) ?? "");
+    return attempt && Math.abs(this.now() - attempt.startedAt) <= ATTEMPT_LIFETIME ? attempt : undefined;
+  }
+
+  require(request: FastifyRequest, id: string): Attempt {
+    const attempt = this.find(request, id);
+    if (attempt) return attempt;
+    const reason = `This browser did not send the cookie of this sign-in. Cookies are blocked, or the sign-in has already finished, took over ${describeDuration(ATTEMPT_LIFETIME)}, or began in another browser.`;
+    throw new RelayError("attempt_missing", reason);
+  }
+
+  end(reply: FastifyReply, { id }: Attempt): void {
+    this.cookies.clear(reply, this.prefix + id);
+  }
+
+  #clearOldest(request: FastifyRequest, reply: FastifyReply, newSize: number): void {
+    // Browsers send the oldest cookie first (RFC 6265, 5.4).
+    const newestFirst = [...this.cookies.readFamily(request.headers.cookie, this.prefix)].reverse();
+    let bytes = newSize;
+    const surplus = newestFirst.filter(([id, value], index) => {
+      bytes += this.#sizeOf(id, value);
+      return index + 1 >= MAX_ATTEMPTS || bytes > MAX_ATTEMPT_BYTES;
+    });
+    for (const [id] of surplus.slice(-MAX_CLEARED)) this.cookies.clear(reply, this.prefix + id);
+  }
+
+  #sizeOf(id: string, value: string): number {
+    return `${this.cookies.fullName(this.prefix + id)}=${value}; `.length;
+  }
+}
+
+function encodeNote(note: string): string {
+  return Buffer.from(note).toString("base64url");
+}
+
+function parse(id: string, value: string): Attempt | undefined {
+  const [, secret, seconds = "", note = ""] = /^([\w-]{43})\.([0-9a-z]{1,8})\.([\w-]*)$/.exec(value) ?? [];
+  if (secret === undefined) return undefined;
+  return {
+    id,
+    secret,
+    startedAt: Number.parseInt(seconds, 36) * SECOND,
+    note: Buffer.from(note, "base64url").toString(),
+  };
+}

@@ -1,0 +1,33 @@
+/** Milliseconds since 1970. Passed in, so that tests can move it. */
+export type Clock = () => number;
+
+export const SECOND = 1000;
+export const MINUTE = 60 * SECOND;
+export const HOUR = 60 * MINUTE;
+export const DAY = 24 * HOUR;
+
+export function describeDuration(milliseconds: number): string {
+  const units = [
+    [DAY, "days"],
+    [HOUR, "hours"],
+    [MINUTE, "minutes"],
+  ] as const;
+  const [size, unit] = units.find(([each]) => milliseconds >= 2 * each) ?? [SECOND, "seconds"];
+  const count = Math.round(milliseconds / size);
+  return count === 1 ? "1 second" : `${count} ${unit}`;
+}
+
+/** Runs `task` again `interval` after each run ends, without keeping the process alive. Returns what stops it. */
+export function repeat(interval: number, task: () => Promise<void>, onError: (error: unknown) => void): () => void {
+  let stopped = false;
+  const timer = setTimeout(() => {
+    task()
+      .catch(onError)
+      .finally(() => stopped || timer.refresh())
+      .catch(onError);
+  }, interval).unref();
+  return () => {
+    stopped = true;
+    clearTimeout(timer);
+  };
+}

@@ -1,0 +1,28 @@
+import { messageOf } from "./errors.js";
+import { isSafeToCall } from "./outbound.js";
+
+/** One line of a health report. A warning or a fault names its cure. */
+export interface Finding {
+  readonly level: "ok" | "warning" | "fault";
+  readonly subject: string;
+  readonly message: string;
+}
+
+export type Verdict = string | { warning: string };
+
+/** Runs one check: what it returns is fine or a warning, and what it throws is a fault. */
+export async function examine(subject: string, check: () => Verdict | Promise<Verdict>): Promise<Finding> {
+  try {
+    const verdict = await check();
+    return typeof verdict === "string"
+      ? { level: "ok", subject, message: verdict }
+      : { level: "warning", subject, message: verdict.warning };
+  } catch (error) {
+    return { level: "fault", subject, message: messageOf(error) };
+  }
+}
+
+export function judgeAddress(url: string): Verdict {
+  if (isSafeToCall(new URL(url), false)) return url;
+  return { warning: `${url} is plain HTTP, so anyone on the network can copy its cookies. Use HTTPS.` };
+}

@@ -1,0 +1,62 @@
+import type { IncomingHttpHeaders } from "node:http";
+import formbody from "@fastify/formbody";
+import type { FastifyInstance } from "fastify";
+import { quote, RelayError } from "./errors.js";
+
+/** Room for the largest token, encrypted. */
+export const MAX_POSTED_BYTES = 8 * 1024 * 1024;
+
+/** Makes forms the only kind of body that the routes of this scope take. */
+export async function acceptOnlyForms(scope: FastifyInstance): Promise<void> {
+  scope.removeAllContentTypeParsers();
+  await scope.register(formbody);
+}
+
+/** One field of a query or form. A repeated one is refused, since two readers could pick different copies. */
+export function field(fields: unknown, name: string): string | undefined {
+  if (typeof fields !== "object" || fields === null || !Object.hasOwn(fields, name)) return undefined;
+  const value: unknown = Reflect.get(fields, name);
+  if (typeof value === "string") return value;
+  throw new RelayError("bad_request", `The field ${quote(name)} is given more than once.`);
+}
+
+export function firstHeader(headers: IncomingHttpHeaders, name: string): string | undefined {
+  const value = headers[name];
+  return Array.isArray(value) ? value[0] : value;
+}
+
+/** Plain-HTTP sites get no `Sec-Fetch-*` headers, so `Accept` has to tell as well. */
+export function wantsPage(headers: IncomingHttpHeaders): boolean {
+  return (headers.accept ?? "").includes("text/html") && headers["x-requested-with"] !== "XMLHttpRequest";
+}
+
+export function wantsJson(headers: IncomingHttpHeaders): boolean {
+  return (headers.accept ?? "").includes("application/json") && !wantsPage(headers);
+}
+
+/** A person opening a page, as opposed to a script, an image or a prefetch. */
+export function isNavigation(headers: IncomingHttpHeaders, method: string): boolean {
+  const isRead = method === "GET" || method === "HEAD";
+  return (
+    isRead && wantsPage(headers) && (headers["sec-fetch-mode"] ?? "navigate") === "navigate" && !headers["sec-purpose"]
+  );
+}
+
+export function originOf(url: string): string {
+  return new URL(url).origin;
+}
+
+/** The path of a service's address: empty, or such as `/sso`. */
+export function prefixOf(url: string): string {
+  return url.slice(originOf(url).length);
+}
+
+export function withQuery(url: string, query: Record<string, string | undefined>): string {
+  const given = Object.entries(query).filter((entry): entry is [string, string] => entry[1] !== undefined);
+  return given.length === 0 ? url : `${url}?${new URLSearchParams(given)}`;
+}
+
+export function wrongOrigin(origin: string | undefined, expected: string): RelayError {
+  const sender = origin === undefined ? "names no origin" : `came from ${quote(origin)}`;
+  return new RelayError("origin_refused", `This form ${sender}, but must come from ${expected}.`);
+}

@@ -1,0 +1,24 @@
+#!/usr/bin/env bash
+# Installs the real servers and the browser that the tests run against (Debian 12; needs root).
+set -euo pipefail
+
+packages=(
+  chromium fonts-liberation openssl
+  simplesamlphp php-cli php-xml php-mbstring xmlsec1
+  nginx-light
+)
+
+missing=()
+for package in "${packages[@]}"; do
+  dpkg-query -W -f='${Status}' "$package" 2>/dev/null | grep -q 'ok installed' || missing+=("$package")
+done
+[ ${#missing[@]} -gt 0 ] || exit 0
+
+# The tests start their own servers on loopback, so the packages must not start theirs on every interface.
+if [ ! -e /usr/sbin/policy-rc.d ]; then
+  printf '#!/bin/sh\nexit 101\n' >/usr/sbin/policy-rc.d
+  chmod +x /usr/sbin/policy-rc.d
+  trap 'rm -f /usr/sbin/policy-rc.d' EXIT
+fi
+apt-get update -qq
+DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}"

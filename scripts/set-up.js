@@ -1,0 +1,14 @@
+// Lets `npm start` and `npm test` work in a fresh clone: installs when the lock file is newer than the install, then builds.
+import { spawnSync } from "node:child_process";
+import { existsSync, statSync } from "node:fs";
+
+const changedAt = (file) => statSync(file, { throwIfNoEntry: false })?.mtimeMs ?? 0;
+
+if (
+  !existsSync("node_modules/typescript") ||
+  changedAt("package-lock.json") > changedAt("node_modules/.package-lock.json")
+) {
+  const { status } = spawnSync("npm ci --include=dev --ignore-scripts", { stdio: "inherit", shell: true });
+  if (status !== 0) process.exit(status ?? 1);
+}
+await import("./build.js");

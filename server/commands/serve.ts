@@ -1,0 +1,23 @@
+import { SECOND } from "../../runtime/clock.js";
+import { buildServices, type Services } from "../services.js";
+import { readSettings, type ServiceName } from "../settings.js";
+import type { CommonOptions } from "./report.js";
+
+const DRAIN_TIME = 20 * SECOND;
+
+export async function serve(only: ServiceName | undefined, { config }: CommonOptions): Promise<void> {
+  await runUntilStopped(await buildServices(await readSettings(config, only)));
+}
+
+/** Resolves once a signal has come and the requests under way have finished. */
+export async function runUntilStopped(services: Services, onListening?: () => void): Promise<void> {
+  const stopped = new Promise((resolve) => {
+    // `on`, since npm passes on a Ctrl+C that the terminal has already sent here.
+    for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, resolve);
+  });
+  await services.listen();
+  onListening?.();
+  await stopped;
+  setTimeout(() => process.exit(1), DRAIN_TIME).unref();
+  await services.close();
+}

@@ -1,0 +1,64 @@
+import type { FastifyInstance } from "fastify";
+import type { Identity } from "../../claims/identity.js";
+import type { Receiver } from "../../receivers/receiver.js";
+import { refuseOrRedirect } from "../../receivers/refusal.js";
+import { field, wantsJson } from "../../runtime/requests.js";
+import { type Content, type Html, html } from "../../views/html.js";
+import { type Page, sendJson, sendPage } from "../../views/page.js";
+import { DOCUMENTS } from "./documents.js";
+import { type Hit, search } from "./search.js";
+
+const MAX_QUERY_LENGTH = 200;
+
+export function searchRoutes(receiver: Receiver): (scope: FastifyInstance) => Promise<void> {
+  return async (scope) => {
+    scope.setErrorHandler((error, { method, url }, reply) =>
+      refuseOrRedirect(receiver, error, reply, { method, target: url }),
+    );
+    for (const url of ["/", "/search"]) {
+      scope.get(url, async (request, reply) => {
+        const identity = receiver.identityOf(await receiver.cookie.check(request.headers.cookie));
+        const query = (field(request.query, "q") ?? "").slice(0, MAX_QUERY_LENGTH);
+        const hits = search(DOCUMENTS, identity.principals, query);
+        if (!wantsJson(request.headers)) return sendPage(reply, searchPage(receiver, identity, query, hits));
+        return sendJson(reply, {
+          hits: hits.map(({ document: { title, text }, openedBy }) => ({ title, text, openedBy })),
+        });
+      });
+    }
+  };
+}
+
+function searchPage({ site: { prefix }, settings }: Receiver, identity: Identity, query: string, hits: Hit[]): Page {
+  const count = hits.length === 1 ? "1 document" : `${hits.length} documents`;
+  return {
+    title: query === "" ? "Company search" : `${query} – Company search`,
+    brand: "claims-relay demo",
+    wide: true,
+    body: html`<section class="card">
+<form class="row" method="post" action="${prefix}/auth/logout">
+<div><h1>Company search</h1><span class="soft">Signed in as <strong>${identity.name ?? identity.user}</strong></span></div>
+${settings.debug && html`<a class="button quiet" href="${prefix}/auth/debug">My claims</a>`}
+<button class="quiet">Sign out</button>
+</form>
+<form class="row" role="search" action="${prefix}/search">
+<input name="q" type="search" value="${query}" maxlength="${MAX_QUERY_LENGTH}" aria-label="Search" placeholder="Try budget, roadmap or salary" autofocus>
+<button>Search</button>
+</form>
+</section>
+<section class="card">
+<p class="soft" role="status">${query === "" ? `You may read ${count}.` : `${count} that you may read ${hits.length === 1 ? "matches" : "match"} “${query}”.`}</p>
+${hits.map(hitView)}
+</section>`,
+  };
+}
+
+function hitView({ document, openedBy, terms }: Hit): Html {
+  const marked = (text: string): Content =>
+    text
+      .split(/([\p{L}\p{N}]+)/u)
+      .map((part) => (terms.includes(part.toLowerCase()) ? html`<mark>${part}</mark>` : part));
+  return html`<article class="ruled"><h2>${marked(document.title)}</h2>
+<div>${marked(document.text)}</div>
+<div class="soft">Opened by <code class="tag">${openedBy}</code></div></article>`;
+}

@@ -1,0 +1,45 @@
+import { writeFile } from "node:fs/promises";
+import { join } from "node:path";
+import { hashPassword } from "../../providers/users/password-hash.js";
+
+export const DEMO_PASSWORD = "demo";
+const PROVIDER = "http://127.0.0.1:4400";
+const RECEIVER = "http://localhost:4401";
+
+export const DEMO_ACCOUNTS = [
+  { user: "alice", name: "Alice Ng", groups: ["Everyone", "Sales, EMEA", "Managers"], about: "sales manager" },
+  { user: "bob", name: "Bob Okafor", groups: ["Everyone", "Engineering"], about: "engineer" },
+  {
+    user: "carol",
+    name: "Carol Žagar",
+    groups: ["Everyone", "Engineering", "Contractors"],
+    about: "engineer, but denied as a contractor",
+  },
+];
+
+/** Writes ordinary settings and an ordinary users file, and returns the settings' path. */
+export async function writeDemoSetUp(folder: string): Promise<string> {
+  const users = await Promise.all(
+    DEMO_ACCOUNTS.map(async ({ user, name, groups }) => [
+      user,
+      { password: await hashPassword(DEMO_PASSWORD), name, email: `${user}@example.com`, groups },
+    ]),
+  );
+  const hint = [
+    `Sample accounts, all with the password \`${DEMO_PASSWORD}\`:`,
+    ...DEMO_ACCOUNTS.map(({ user, about }) => `\`${user}\` – ${about}`),
+  ].join("\n");
+  const settings = {
+    provider: {
+      url: PROVIDER,
+      receivers: [{ url: RECEIVER }],
+      signIn: [{ name: "staff", type: "users", file: "users.json", hint }],
+    },
+    receiver: { url: RECEIVER, providers: [{ url: PROVIDER, publicKey: "data/public.pem" }] },
+    logLevel: "warn",
+  };
+  const file = join(folder, "claims-relay.json");
+  await writeFile(join(folder, "users.json"), JSON.stringify(Object.fromEntries(users)));
+  await writeFile(file, JSON.stringify(settings));
+  return file;
+}

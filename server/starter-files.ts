@@ -1,0 +1,48 @@
+export const STARTER_SETTINGS = `# claims-relay settings. Paths are relative to this file, and \${NAME} reads the environment.
+# This works as it is on one machine. For real use, change the addresses to your https:// ones.
+
+provider:                          # signs people in, and signs their claims
+  url: http://127.0.0.1:4400       # its public address; may have a path
+  listen: 127.0.0.1:4400
+  # tls: { cert: cert.pem, key: key.pem }   # unless a load balancer ends TLS
+  privateKey: data/private.pem     # made at the first start; keep it secret
+  publicKey: data/public.pem       # copy this one to each receiver
+  lifetime: 1h                     # then a silent round trip reads the groups afresh
+  sessionLifetime: 8h              # how long a typed password lasts
+  debug: true                      # /claims?debug=1 shows people their own claims
+  receivers:                       # only these get tokens; the first is the default
+    - url: http://localhost:4401
+  signIn:                          # a name starts each of its principals, so choose it once
+    - name: staff
+      type: users
+      file: users.yaml
+    # - name: partner
+    #   type: saml                 # give the IdP <url>/sources/partner/metadata
+    #   metadata: https://idp.example.com/metadata.xml
+    #   claims: { group: groups }
+    # - name: windows
+    #   type: header               # needs trustedProxies, below
+    #   header: Remote-User
+
+receiver:                          # stands beside the search front-end; route /auth/ to it
+  url: http://localhost:4401       # the front-end's public address, or a list of them
+  listen: 127.0.0.1:4401
+  debug: true                      # /auth/debug
+  providers:
+    - url: http://127.0.0.1:4400
+      publicKey: data/public.pem
+
+store: data/store                  # sign-outs, and tokens too large for a cookie
+trustedProxies: []                 # only these may name the client's address or set an identity header
+`;
+
+export function starterUsers(passwordHash: string): string {
+  return `# Changes count at the next sign-in, without a restart.
+admin:
+  password: ${passwordHash}   # from: claims-relay hash-password
+  name: Administrator
+  # email: admin@example.com
+  groups: [admins]             # quote a name that holds a comma: ["Sales, EMEA"]
+  # sids: [S-1-5-21-1-2-3-1105]
+`;
+}

@@ -1,0 +1,62 @@
+import { readdirSync, utimesSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { expect, it } from "vitest";
+import { FolderStore } from "../../runtime/folder-store.js";
+import { createLog } from "../../runtime/log.js";
+import { cleanUp, scratchFolder } from "../support/machine.js";
+
+function openStore(folder = scratchFolder()) {
+  const clock = { now: Date.now() };
+  const store = new FolderStore(folder, () => clock.now, createLog("silent"));
+  cleanUp(() => store.close());
+  return { store, clock, folder };
+}
+
+it("keeps entries apart by space and key, until they expire", async () => {
+  const { store, clock } = openStore();
+  await store.add("tokens", "../a", "line\nline", clock.now + 1000);
+  await store.add("tokens", "../A", "", clock.now + 2000);
+  expect([
+    await store.get("tokens", "../a"),
+    await store.get("tokens", "../A"),
+    await store.get("used", "../a"),
+  ]).toEqual(["line\nline", "", undefined]);
+  clock.now += 1000;
+  expect([await store.get("tokens", "../a"), await store.keys("tokens")]).toEqual([undefined, ["../A"]]);
+});
+
+it("lets exactly one of many writers add a key", async () => {
+  const { folder, clock } = openStore();
+  const results = await Promise.all(
+    Array.from({ length: 20 }, () => openStore(folder).store.add("used", "k", "", clock.now + 1000)),
+  );
+  expect(results.filter(Boolean)).toHaveLength(1);
+});
+
+it("sweeps expired entries and old drafts, and nothing else", async () => {
+  const { store, clock, folder } = openStore();
+  await store.add("tokens", "old", "x", clock.now + 1000);
+  await store.add("tokens", "new", "y", clock.now + 9000);
+  for (const name of ["a.draft", "notes.txt"]) {
+    writeFileSync(join(folder, "tokens", name), "");
+    utimesSync(join(folder, "tokens", name), 1, 1);
+  }
+  clock.now += 5000;
+  await store.sweep();
+  expect(readdirSync(join(folder, "tokens")).sort()).toEqual([expect.stringMatching(/^[0-9a-f]{64}$/), "notes.txt"]);
+  expect(await store.get("tokens", "new")).toBe("y");
+});
+
+it("sweeps when it is opened", async () => {
+  const { store, folder } = openStore();
+  await store.add("tokens", "old", "x", 1);
+  openStore(folder);
+  await expect.poll(() => readdirSync(join(folder, "tokens"))).toEqual([]);
+});
+
+it("reports a damaged entry instead of passing over it", async () => {
+  const { store, clock, folder } = openStore();
+  await store.add("revocations", "k", "", clock.now + 1000);
+  writeFileSync(join(folder, "revocations", readdirSync(join(folder, "revocations"))[0]), "");
+  await expect(store.keys("revocations")).rejects.toMatchObject({ code: "store_unavailable" });
+});

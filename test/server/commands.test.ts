@@ -1,0 +1,77 @@
+import { spawnSync } from "node:child_process";
+import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { expect, it } from "vitest";
+import { matchesHash, parsePasswordHash } from "../../providers/users/password-hash.js";
+import { Agent } from "../support/agent.js";
+import { freePort, MAIN, runCommand, scratchFolder, startProcess } from "../support/machine.js";
+import { startRelay, writeSetUp } from "../support/relay.js";
+
+it("init writes a set-up that works, and never overwrites one", async () => {
+  const cwd = scratchFolder();
+  const { user, password } = JSON.parse(runCommand(["init", "--json"], { cwd }).stdout);
+  expect(runCommand(["init"], { cwd })).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining("[settings_invalid]"),
+  });
+
+  const ports = [await freePort(), await freePort()];
+  const file = join(cwd, "claims-relay.yaml");
+  writeFileSync(file, readFileSync(file, "utf8").replaceAll("4400", ports[0]).replaceAll("4401", ports[1]));
+  const server = await startProcess(process.execPath, [MAIN, "serve"], ports, { cwd });
+  const agent = new Agent({ accept: "text/html" });
+  const end = await agent.follow(
+    agent.submitPassword(await agent.visit(`http://localhost:${ports[1]}/auth/debug`), user, password),
+  );
+  expect(end.body).toContain("staff:group:admins");
+  expect(await server.stop()).toBe(0);
+});
+
+it("hash-password reads standard input, less its line break", async () => {
+  const hash = parsePasswordHash(runCommand(["hash-password"], { input: " pässword \r\n" }).stdout.trim());
+  expect([await matchesHash(" pässword ".normalize("NFD"), hash), await matchesHash("pässword", hash)]).toEqual([
+    true,
+    false,
+  ]);
+});
+
+it.each([[[]], [["nonesuch"]], [["serve", "both"]], [["keys", "retire"]], [["hash-password"]]])(
+  "%j is bad usage",
+  (args) => {
+    expect(runCommand(args, { input: "" }).status).toBe(2);
+  },
+);
+
+it("keys warns of what it may break, and takes an id that starts with a hyphen", async () => {
+  const { folder } = await writeSetUp();
+  const keys = (...args) => runCommand(["keys", ...args], { cwd: folder });
+  expect(keys("rotate")).toMatchObject({
+    status: 0,
+    stdout: expect.stringMatching(/current.*\nnext.*\nprevious/),
+    stderr: expect.stringContaining("Warning: Copy"),
+  });
+  const [current] = JSON.parse(keys("list", "--json").stdout).keys;
+  expect(keys("retire", current.kid)).toMatchObject({ status: 1, stderr: expect.stringContaining("[key_in_use]") });
+  expect(JSON.parse(keys("retire", "-hV_abc", "--json").stdout).code).toBe("key_not_found");
+  expect(keys("reset").stdout).not.toContain(current.kid);
+});
+
+it("names a port that is taken", async () => {
+  const { file } = await startRelay();
+  expect(runCommand(["serve", "--config", file])).toMatchObject({
+    status: 1,
+    stderr: expect.stringMatching(/EADDRINUSE.*\[listen_failed\]/),
+  });
+});
+
+it.each([
+  ["providers/a/b.ts", 'import { x } from "../../keys/x.js";', 0],
+  ["providers/a/b.ts", 'import type { x } from "../../receivers/x.js";', 1],
+  ["claims/a.ts", 'export * from "../runtime/x.js";', 1],
+  ["keys/a.ts", 'await import("../server/x.js");', 1],
+])("the layer check gives %s with %s the status %i", (name, source, status) => {
+  const file = join(scratchFolder(), name);
+  mkdirSync(join(file, ".."), { recursive: true });
+  writeFileSync(file, source);
+  expect(spawnSync(process.execPath, ["scripts/check-layers.js", file.slice(0, -name.length)]).status).toBe(status);
+});

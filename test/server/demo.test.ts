@@ -1,0 +1,35 @@
+import { expect, it } from "vitest";
+import { DOCUMENTS } from "../../server/demo/documents.js";
+import { search } from "../../server/demo/search.js";
+import { Agent } from "../support/agent.js";
+import { MAIN, startProcess } from "../support/machine.js";
+import { JSON_ONLY, PAGE } from "../support/relay.js";
+
+it("shows each sample account its own results, and says what opened them", async () => {
+  await startProcess(process.execPath, [MAIN, "demo"], [4400, 4401]);
+  const url = "http://localhost:4401/search?q=roadmap";
+  async function hitsOf(user) {
+    const agent = new Agent(PAGE);
+    await agent.follow(agent.submitPassword(await agent.visit(url), user, "demo"));
+    return (await agent.send(url, { headers: JSON_ONLY })).json.hits
+      .map(({ title, openedBy }) => `${title} < ${openedBy}`)
+      .sort();
+  }
+  const notes = "All-hands notes: the year ahead < staff:group:Everyone";
+  expect(await hitsOf("alice")).toEqual([
+    notes,
+    "Lost deals review < staff:group:Sales, EMEA",
+    "Tempest roadmap < staff:group:Managers",
+  ]);
+  expect(await hitsOf("bob")).toEqual([notes, "Tempest roadmap < staff:group:Engineering"]);
+  expect(await hitsOf("carol")).toEqual([]);
+  expect((await new Agent().send(url)).code).toBe("cookie_missing");
+});
+
+it("answers as if hidden documents did not exist", () => {
+  const principals = ["staff:group:Everyone"];
+  const readable = search(DOCUMENTS, principals, "").map((hit) => hit.document);
+  for (const query of ["budget", "plan pri", "albatross", "t"])
+    expect(search(DOCUMENTS, principals, query)).toEqual(search(readable, principals, query));
+  expect(search(DOCUMENTS, [], "")).toEqual([]);
+});

@@ -1,0 +1,45 @@
+import { chromium } from "playwright-core";
+import { afterAll, beforeAll } from "vitest";
+import { cleanUp } from "./machine.js";
+import { locate } from "./real-servers.js";
+import { PASSWORD } from "./relay.js";
+
+export function launchChromium(args = [], options = {}) {
+  // `*.test` names are truly different sites, and unlike localhost they get no leniency on plain HTTP.
+  const rules = "--host-resolver-rules=MAP *.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1";
+  return chromium.launch({
+    executablePath: locate("chromium"),
+    args: [rules, "--no-proxy-server", ...args],
+    ...options,
+  });
+}
+
+/** One Chromium for the suite. Gives a function that opens a page in a profile of its own. */
+export function useChromium() {
+  let browser;
+  beforeAll(async () => {
+    browser = await launchChromium();
+  });
+  afterAll(() => browser?.close());
+  return async (options = {}) => {
+    const context = await browser.newContext({ ignoreHTTPSErrors: true, ...options });
+    context.setDefaultTimeout(30_000);
+    cleanUp(() => context.close());
+    return context.newPage();
+  };
+}
+
+export async function typePassword(page, user = "alice", password = PASSWORD) {
+  await page.fill("#username", user);
+  await page.fill("#password", password);
+  await page.press("#password", "Enter");
+}
+
+/** Waits for the demo's search page, and gives its address. */
+export async function arrival(page) {
+  await page.waitForSelector("[role=search]");
+  return page.evaluate(() => location.href);
+}
+
+export const titlesOn = (page) => page.locator("article h2").allTextContents();
+export const errorCodeOn = (page) => page.locator("dt:text-is('Code') + dd").textContent();

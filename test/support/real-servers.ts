@@ -1,0 +1,23 @@
+import { existsSync } from "node:fs";
+import { delimiter, join } from "node:path";
+
+export const INSTALL_COMMAND = "sudo bash scripts/install-test-servers.sh";
+
+/** Each suite, and the programs or files that it needs. */
+export const REAL_SUITES = {
+  "Chromium: the round trip and the pages": ["chromium", "openssl"],
+  "SimpleSAMLphp: SAML sign-in in Chromium": ["chromium", "openssl", "php", "/usr/share/simplesamlphp/www"],
+  "xmlsec1: SAML responses": ["xmlsec1", "openssl"],
+  "openssl: keys made elsewhere": ["openssl"],
+  "nginx: in front of the relay": ["nginx", "chromium", "openssl"],
+};
+
+export function locate(program) {
+  if (program.startsWith("/")) return existsSync(program) ? program : undefined;
+  const folders = [...(process.env.PATH ?? "").split(delimiter), "/usr/sbin"];
+  return folders.map((folder) => join(folder, program)).find((file) => existsSync(file));
+}
+
+export function missingFor(suite) {
+  return REAL_SUITES[suite].filter((program) => !locate(program));
+}

@@ -1,0 +1,91 @@
+// SAML messages of our own, signed by xmlsec1 so that they owe nothing to the libraries that read them.
+import { execFileSync } from "node:child_process";
+import { randomUUID } from "node:crypto";
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { inflateRawSync } from "node:zlib";
+import { Agent } from "./agent.js";
+
+export const IDP = "https://idp.test/entity";
+export const ASSERTION = "urn:oasis:names:tc:SAML:2.0:assertion";
+export const PROTOCOL = "urn:oasis:names:tc:SAML:2.0:protocol";
+export const escapeXml = (text) => text.replace(/[&<>"]/g, (character) => `&#${character.charCodeAt(0)};`);
+export const minutesFromNow = (minutes) => new Date(Date.now() + minutes * 60_000).toISOString();
+
+export const keyDescriptor = ({ base64 }, use = 'use="signing"') =>
+  `<KeyDescriptor ${use}><KeyInfo xmlns="http://www.w3.org/2000/09/xmldsig#"><X509Data><X509Certificate>${base64}</X509Certificate></X509Data></KeyInfo></KeyDescriptor>`;
+
+export function idpMetadata(keys, { entityId = IDP, binding = "HTTP-Redirect", more = "" } = {}) {
+  return `<EntityDescriptor xmlns="urn:oasis:names:tc:SAML:2.0:metadata" entityID="${entityId}">
+<IDPSSODescriptor protocolSupportEnumeration="${PROTOCOL}">${keys}${more}
+<SingleSignOnService Binding="urn:oasis:names:tc:SAML:2.0:bindings:${binding}" Location="https://idp.test/sso"/>
+</IDPSSODescriptor></EntityDescriptor>`;
+}
+
+export function signatureTemplate(id, { sha1 = false, sha1Digest = sha1 } = {}) {
+  const method = sha1 ? "2000/09/xmldsig#rsa-sha1" : "2001/04/xmldsig-more#rsa-sha256";
+  const digest = sha1Digest ? "2000/09/xmldsig#sha1" : "2001/04/xmlenc#sha256";
+  const c14n = 'Algorithm="http://www.w3.org/2001/10/xml-exc-c14n#"';
+  return `<Signature xmlns="http://www.w3.org/2000/09/xmldsig#"><SignedInfo><CanonicalizationMethod ${c14n}/><SignatureMethod Algorithm="http://www.w3.org/${method}"/><Reference URI="#${id}"><Transforms><Transform Algorithm="http://www.w3.org/2000/09/xmldsig#enveloped-signature"/><Transform ${c14n}/></Transforms><DigestMethod Algorithm="http://www.w3.org/${digest}"/><DigestValue/></Reference></SignedInfo><SignatureValue/></Signature>`;
+}
+
+export function xmlsec(args, xml, certificate) {
+  const file = join(certificate.key, "..", "message.xml");
+  writeFileSync(file, `<?xml version="1.0" encoding="UTF-8"?>${xml}`);
+  return execFileSync("xmlsec1", [...args, file], { encoding: "utf8", maxBuffer: 2 ** 26, stdio: "pipe" })
+    .replace(/^<\?xml.*\?>\n/, "")
+    .trim();
+}
+
+/** Fills in the document's first signature template. */
+export function sign(xml, certificate) {
+  const ids = [
+    ["--id-attr:ID", "Assertion"],
+    ["--id-attr:AssertionID", "Assertion"],
+    ["--id-attr:ID", "Response"],
+    ["--id-attr:ID", "LogoutRequest"],
+  ];
+  return xmlsec(["--sign", "--privkey-pem", certificate.key, ...ids.flat()], xml, certificate);
+}
+
+export const attributeXml = (name, values) =>
+  `<a:Attribute Name="${name}">${values.map((value) => `<a:AttributeValue>${escapeXml(value)}</a:AttributeValue>`).join("")}</a:Attribute>`;
+
+export function assertionXml(
+  asked,
+  { signed = true, user = "pat", attributes = attributeXml("groups", ["Resellers"]), ...algorithms } = {},
+) {
+  const id = `_${randomUUID()}`;
+  return `<a:Assertion xmlns:a="${ASSERTION}" ID="${id}" Version="2.0" IssueInstant="${minutesFromNow(0)}"><a:Issuer>${IDP}</a:Issuer>${signed ? signatureTemplate(id, algorithms) : ""}
+<a:Subject><a:NameID>${user}</a:NameID><a:SubjectConfirmation Method="urn:oasis:names:tc:SAML:2.0:cm:bearer"><a:SubjectConfirmationData NotOnOrAfter="${minutesFromNow(5)}" Recipient="${asked.callback}" InResponseTo="${asked.id}"/></a:SubjectConfirmation></a:Subject>
+<a:Conditions NotBefore="${minutesFromNow(0)}" NotOnOrAfter="${minutesFromNow(5)}"><a:AudienceRestriction><a:Audience>${asked.audience}</a:Audience></a:AudienceRestriction></a:Conditions>
+<a:AuthnStatement AuthnInstant="${minutesFromNow(0)}" SessionIndex="_session"><a:AuthnContext><a:AuthnContextClassRef>urn:federation:authentication:windows</a:AuthnContextClassRef></a:AuthnContext></a:AuthnStatement>
+<a:AttributeStatement>${attributes}</a:AttributeStatement></a:Assertion>`;
+}
+
+export function responseXml(asked, content, { signed = false, status = "Success" } = {}) {
+  const id = `_${randomUUID()}`;
+  return `<p:Response xmlns:p="${PROTOCOL}" ID="${id}" Version="2.0" IssueInstant="${minutesFromNow(0)}" Destination="${asked.callback}" InResponseTo="${asked.id}"><Issuer xmlns="${ASSERTION}">${IDP}</Issuer>${signed ? signatureTemplate(id) : ""}<p:Status><p:StatusCode Value="urn:oasis:names:tc:SAML:2.0:status:${status}"/></p:Status>${content}</p:Response>`;
+}
+
+/** Starts a sign-in, and stops where the browser would leave for the IdP. */
+export async function ask(relay, agent = new Agent()) {
+  const { headers, code } = await agent.visit(`${relay.receiver}/auth/login`, /idp\.test/);
+  if (!headers.location) throw new Error(`No request was made: ${code}`);
+  const query = new URL(headers.location).searchParams;
+  const request = inflateRawSync(Buffer.from(query.get("SAMLRequest"), "base64")).toString();
+  const callback = /AssertionConsumerServiceURL="([^"]+)"/.exec(request)[1];
+  const answer = (xml, from = agent) => {
+    const fields = { SAMLResponse: Buffer.from(xml).toString("base64"), RelayState: query.get("RelayState") };
+    return from.follow(from.post({ action: callback, fields, origin: "https://idp.test" }));
+  };
+  return {
+    agent,
+    request,
+    query,
+    callback,
+    answer,
+    id: / ID="([^"]+)"/.exec(request)[1],
+    audience: />([^<]+)<\/saml:Issuer>/.exec(request)[1],
+  };
+}

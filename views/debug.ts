@@ -1,0 +1,77 @@
+import { type Claim, groupClaims, type Identity } from "../claims/identity.js";
+import { describeDuration } from "../runtime/clock.js";
+import type { Finding } from "../runtime/findings.js";
+import { type Html, html, prose } from "./html.js";
+import type { Page } from "./page.js";
+
+export interface DebugView {
+  service: "provider" | "receiver";
+  identity: Identity;
+  principalsOf(claim: Claim): readonly string[];
+  keyId: string;
+  /** `needed` is the size with the token inside; past the budget, the token waits in the store. */
+  cookie: { needed: number; budget: number; stored: boolean; encrypted: boolean };
+  now: number;
+  signOut: string;
+  findings: readonly Finding[];
+  /** Shown above the claims. */
+  extra?: Html;
+}
+
+const number = (value: number): string => value.toLocaleString("en-US");
+
+export function debugPage(view: DebugView): Page {
+  const { identity } = view;
+  return {
+    title: `Claims of ${identity.user}`,
+    brand: `claims-relay ${view.service}`,
+    wide: true,
+    script: "debug",
+    body: html`<section class="card">
+<div class="row"><div><h1>${identity.name ?? identity.user}</h1>
+<span class="soft"><code>${identity.user}</code>${identity.email !== undefined && ` · ${identity.email}`} · signed in through <code>${identity.source}</code></span></div>
+<a class="button quiet" href="${view.signOut}">Sign out</a></div>
+${facts(view)}
+</section>
+${view.extra}
+<section class="card">
+<h2>${identity.claims.length === 1 ? "1 claim" : `${number(identity.claims.length)} claims`}</h2>
+<div class="row" id="tools" hidden>
+<input id="filter" type="search" placeholder="Filter by value, source or type" aria-label="Filter claims" autocomplete="off">
+<button id="copy" class="quiet" type="button" data-json="${JSON.stringify(identity)}">Copy as JSON</button>
+</div>
+<p class="soft">Each value, then its principal as the search index must spell it. <span id="shown" role="status"></span></p>
+${claimGroups(view)}
+</section>
+${view.findings.length > 0 && findings(view.findings)}`,
+  };
+}
+
+function facts({ cookie, identity, keyId, now, service }: DebugView): Html {
+  const place = cookie.stored ? "Over budget, so the token is in the store" : "The token is in the cookie";
+  return html`<dl class="facts ruled">
+<div><dt>${service === "provider" ? "Cookie at the default receiver" : "Cookie"}</dt><dd>${number(cookie.needed)} of ${number(cookie.budget)} bytes
+<meter aria-label="Cookie size" max="${cookie.budget}" high="${cookie.budget - 1}" optimum="0" value="${cookie.needed}"></meter>
+<span class="soft">${place}${cookie.encrypted && ", encrypted"}.</span></dd></div>
+<div><dt>Expires</dt><dd>in ${describeDuration(Math.max(0, Date.parse(identity.expires) - now))}<br><time class="soft">${identity.expires}</time></dd></div>
+<div><dt>Key id</dt><dd><code>${keyId}</code></dd></div>
+</dl>`;
+}
+
+function claimGroups({ identity, principalsOf }: DebugView): Html[] {
+  return groupClaims(identity.claims).map(({ source, type, values }) => {
+    const row = (value: string): Html =>
+      html`<li><code>${value}</code> <code>${principalsOf({ source, type, value }).join("\n") || "(no principal)"}</code></li>`;
+    return html`<section class="ruled" data-group="${source} ${type}">
+<h3><span class="tag">${source}</span> ${type} <span class="soft count">${number(values.length)}</span></h3>
+<ul class="list" aria-label="${source} ${type}" ${values.length > 6 && html`tabindex="0"`}>${values.map(row)}</ul>
+</section>`;
+  });
+}
+
+function findings(all: readonly Finding[]): Html {
+  const words = { ok: "OK", warning: "Warning", fault: "Fault" };
+  const row = ({ level, subject, message }: Finding): Html =>
+    html`<li><strong class="${level === "ok" ? "good" : "bad"}">${words[level]}</strong><span><strong>${subject}.</strong> ${prose(message)}</span></li>`;
+  return html`<section class="card"><h2>Health of the set-up</h2><ul class="checks">${all.map(row)}</ul></section>`;
+}

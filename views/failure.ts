@@ -1,0 +1,74 @@
+import type { FastifyReply, FastifyRequest } from "fastify";
+import type { Logger } from "pino";
+import { RelayError } from "../runtime/errors.js";
+import { logFailure, requestFacts } from "../runtime/log.js";
+import { wantsPage } from "../runtime/requests.js";
+import { html, prose } from "./html.js";
+import { type Page, sendJson, sendPage } from "./page.js";
+
+interface FailureOptions {
+  /** Where a person can start again. */
+  retry?: string | undefined;
+  /** Where a program should send the browser; given with a 401. */
+  login?: string | undefined;
+  jsonOnly?: boolean;
+}
+
+/** Ordinary traffic, which would drown the audit lines. */
+const UNLOGGED: readonly string[] = ["cookie_missing", "not_found"];
+
+export function auditFailure(log: Logger, request: FastifyRequest, error: unknown): RelayError {
+  const failure = asRelayError(error);
+  if (!failure) logFailure(log, "refused", error, requestFacts(request));
+  else if (!UNLOGGED.includes(failure.code)) logFailure(log, "refused", failure, requestFacts(request));
+  return failure ?? new RelayError("internal_error", "Something unexpected went wrong.");
+}
+
+/** The one way in which a request fails: an audit line, then a page or JSON. */
+export function sendFailure(
+  log: Logger,
+  error: unknown,
+  reply: FastifyReply,
+  options: FailureOptions = {},
+): FastifyReply {
+  const { request } = reply;
+  const failure = auditFailure(log, request, error);
+  setFailureStatus(reply, failure);
+  if (!options.jsonOnly && wantsPage(request.headers))
+    return sendPage(reply, failurePage(failure, request.id, options.retry));
+  const login = failure.status === 401 ? options.login : undefined;
+  return sendJson(reply, { code: failure.code, message: failure.message, requestId: request.id, login });
+}
+
+export function setFailureStatus(reply: FastifyReply, failure: RelayError): void {
+  reply.code(failure.status);
+  if (failure.retryAfterSeconds !== undefined) reply.header("retry-after", failure.retryAfterSeconds);
+}
+
+/** Fastify's own refusals carry a status. Their messages may quote the request, so they are not passed on. */
+function asRelayError(error: unknown): RelayError | undefined {
+  if (error instanceof RelayError) return error;
+  const status = error instanceof Error && "statusCode" in error ? Number(error.statusCode) : 500;
+  if (status === 413) return new RelayError("request_too_large", "The request's body is too large.");
+  return status >= 400 && status < 500
+    ? new RelayError("bad_request", "The request is not in a form that this address takes.")
+    : undefined;
+}
+
+function failurePage(failure: RelayError, requestId: string, retry: string | undefined): Page {
+  const title =
+    failure.status === 404 ? "Nothing here" : failure.status >= 500 ? "Sign-in is not working" : "Sign-in stopped";
+  return {
+    title,
+    body: html`<div class="card">
+<h1>${title}</h1>
+<p role="alert">${prose(failure.reason)}</p>
+<h2>What to do</h2>
+<p>${prose(failure.cure)}</p>
+${retry !== undefined && failure.status !== 404 && html`<a class="button" href="${retry}">Try again</a>`}
+<dl class="facts ruled">
+<div><dt>Code</dt><dd><code>${failure.code}</code></dd></div>
+<div><dt>Request id</dt><dd><code>${requestId}</code></dd></div>
+</dl></div>`,
+  };
+}

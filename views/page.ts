@@ -1,0 +1,90 @@
+import { hash } from "node:crypto";
+import { readFileSync } from "node:fs";
+import type { FastifyReply } from "fastify";
+import { Html, html } from "./html.js";
+
+export interface Page {
+  title: string;
+  body: Html;
+  /** The name in the corner. */
+  brand?: string;
+  wide?: boolean;
+  script?: "submit" | "travel" | "debug";
+  /** Another site that this page's form posts to. */
+  postsTo?: string;
+  /** Where a browser without scripts goes on to. */
+  refreshTo?: string;
+}
+
+interface Asset {
+  content: Html;
+  source: string;
+}
+
+const assets = new Map<string, Asset>();
+
+/** Assets are inlined and allowed by their hash, so a page needs no second route through the proxy. */
+function asset(name: string): Asset {
+  let found = assets.get(name);
+  if (!found) {
+    // Browsers hash what they parsed, and parsing turns CRLF into LF.
+    const text = readFileSync(new URL(`./assets/${name}`, import.meta.url), "utf8").replaceAll("\r\n", "\n");
+    found = { content: new Html(text), source: `'sha256-${hash("sha256", text, "base64")}'` };
+    assets.set(name, found);
+  }
+  return found;
+}
+
+export function sendPage(reply: FastifyReply, page: Page): FastifyReply {
+  const style = asset("style.css");
+  const script = page.script && asset(`${page.script}.js`);
+  const policy = [
+    "default-src 'none'",
+    `style-src ${style.source}`,
+    ...(script ? [`script-src ${script.source}`] : []),
+    "img-src data:",
+    `form-action ${page.postsTo ? formSource(page.postsTo) : "'self'"}`,
+    "frame-ancestors 'none'",
+    "base-uri 'none'",
+  ];
+  const document = html`<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>${page.title}</title>
+<link rel="icon" href="data:,">
+${page.refreshTo !== undefined && html`<noscript><meta http-equiv="refresh" content="0;url=${page.refreshTo}"></noscript>`}
+<style>${style.content}</style>
+</head>
+<body class="${page.wide ? "wide" : "narrow"}">
+<header class="brand">${page.brand ?? "claims-relay"}</header>
+<main>${page.body}</main>
+${script && html`<script type="module">${script.content}</script>`}
+</body>
+</html>`;
+  return reply
+    .headers({
+      "content-type": "text/html; charset=utf-8",
+      "content-security-policy": policy.join("; "),
+      "cache-control": "no-store",
+      "x-content-type-options": "nosniff",
+      // Stricter policies blank the `Origin` of a form that goes to another site, or from HTTPS to HTTP.
+      "referrer-policy": "origin",
+    })
+    .send(document.markup);
+}
+
+export function sendJson(reply: FastifyReply, body: object | Buffer): FastifyReply {
+  return reply.header("cache-control", "no-store").type("application/json; charset=utf-8").send(body);
+}
+
+export function sendRedirect(reply: FastifyReply, location: string, status: 302 | 303 = 302): FastifyReply {
+  return reply.header("cache-control", "no-store").redirect(location, status);
+}
+
+/** CSP can spell neither an IPv6 address nor a host name with an underscore. */
+function formSource(url: string): string {
+  const { origin, protocol, hostname } = new URL(url);
+  return /^[a-z0-9.-]+$/.test(hostname) ? origin : protocol;
+}

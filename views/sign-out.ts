@@ -1,0 +1,24 @@
+import { html } from "./html.js";
+import type { Page } from "./page.js";
+
+export function confirmSignOutPage(action: string, back: string): Page {
+  return {
+    title: "Sign out?",
+    body: html`<form class="card" method="post" action="${action}">
+<h1>Sign out?</h1>
+<p>You will have to sign in again to search.</p>
+<button autofocus>Sign out</button> <a class="button quiet" href="${back}">Stay signed in</a>
+</form>`,
+  };
+}
+
+export function signedOutPage(login: string, hasOtherSessions: boolean): Page {
+  return {
+    title: "Signed out",
+    body: html`<div class="card">
+<h1>You are signed out</h1>
+${hasOtherSessions && html`<p>Your organisation's own sign-in may still know you. On a shared computer, close the browser too.</p>`}
+<a class="button" href="${login}">Sign in again</a>
+</div>`,
+  };
+}
