@@ -28,9 +28,7 @@ export interface Identity extends ClaimSet {
 
 export const MAX_CLAIMS = 20_000;
 
-/** Names of sources and types hold no colon, so `source:type:value` can be read in one way only. */
-export const NAME_PATTERN = /^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$/;
-
+/** Names of sources and types hold no colon, so this can be read in one way only. */
 export function principalOf({ source, type, value }: Claim): string {
   return `${source}:${type}:${value}`;
 }
@@ -57,8 +55,21 @@ export function groupClaims(claims: readonly Claim[]): ClaimGroup[] {
   return [...groups.values()];
 }
 
-export function identityOf(claimSet: ClaimSet, expiresAt: number): Identity {
+export function plainSpelling(claim: Claim): string[] {
+  return [principalOf(claim)];
+}
+
+export function principalsOf(claims: readonly Claim[], spell: (claim: Claim) => string[]): string[] {
+  const principals = new Set<string>();
+  for (const claim of claims) for (const principal of spell(claim)) principals.add(principal);
+  return [...principals];
+}
+
+export function expiryText(expiresAt: number): string {
+  return new Date(expiresAt).toISOString().replace(".000Z", "Z");
+}
+
+export function identityOf(claimSet: ClaimSet, expiresAt: number, spell = plainSpelling): Identity {
   const { claims, ...person } = claimSet;
-  const expires = new Date(expiresAt).toISOString().replace(".000Z", "Z");
-  return { ...person, expires, claims, principals: claims.map(principalOf) };
+  return { ...person, expires: expiryText(expiresAt), claims, principals: principalsOf(claims, spell) };
 }

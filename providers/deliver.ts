@@ -1,5 +1,5 @@
 import type { FastifyReply } from "fastify";
-import { type ClaimSet, identityOf, principalOf } from "../claims/identity.js";
+import { type ClaimSet, identityOf, plainSpelling } from "../claims/identity.js";
 import { COOKIE_BUDGET, DEFAULT_COOKIE_NAME, formatCookieValue } from "../keys/cookie-value.js";
 import { signToken } from "../keys/token.js";
 import { SECOND } from "../runtime/clock.js";
@@ -89,7 +89,7 @@ async function showClaims(
     debugPage({
       service: "provider",
       identity,
-      principalsOf: (claim) => [principalOf(claim)],
+      principalsOf: plainSpelling,
       keyId,
       cookie: { needed, budget: COOKIE_BUDGET, stored: needed > COOKIE_BUDGET, encrypted: sealed !== token },
       now: provider.runtime.now(),

@@ -1,5 +1,6 @@
 import { RelayError } from "../runtime/errors.js";
 import { examine, type Finding, judgeAddress, type Verdict } from "../runtime/findings.js";
+import { isSafeToCall } from "../runtime/outbound.js";
 import { probeStore } from "../runtime/store.js";
 import { encryptionKeyOf, type ListedReceiver } from "./listed-receivers.js";
 import type { Provider } from "./provider.js";
@@ -12,7 +13,7 @@ export function examineProvider(provider: Provider): Promise<Finding[]> {
     examine("Store", () => probeStore(runtime.store, runtime.now())),
     ...sources.map(({ name, signIn }) => examine(`Sign-in ${name}`, () => signIn.health())),
     ...receivers.map((receiver, index) =>
-      examine(index === 0 ? "Default receiver" : "Receiver", () => judgeReceiver(receiver)),
+      examine(index === 0 ? "Default receiver" : "Receiver", () => judgeReceiver(receiver, settings.url)),
     ),
   ]);
 }
@@ -31,7 +32,12 @@ function judgeKeys({ keys }: Provider): Verdict {
   return `${current.type}; the next key is published and ready.`;
 }
 
-function judgeReceiver(receiver: ListedReceiver): Verdict {
+function judgeReceiver(receiver: ListedReceiver, providerUrl: string): Verdict {
+  if (providerUrl.startsWith("https:") && !isSafeToCall(new URL(receiver.url), false)) {
+    return {
+      warning: `${receiver.url} is plain HTTP, so browsers warn of an insecure form at every sign-in. Use HTTPS.`,
+    };
+  }
   const key = encryptionKeyOf(receiver);
   const verdict = judgeAddress(receiver.url);
   return key && typeof verdict === "string" ? `${verdict}, with encrypted tokens` : verdict;

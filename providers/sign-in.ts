@@ -1,10 +1,8 @@
 // What a sign-in protocol implements. The provider owns all login state, pages and cookies.
 import type { IncomingMessage } from "node:http";
-import { z } from "zod";
-import { NAME_PATTERN } from "../claims/identity.js";
 import type { Verdict } from "../runtime/findings.js";
 import type { Runtime } from "../runtime/runtime.js";
-import { text } from "../runtime/setting-types.js";
+import { claimName, text } from "../runtime/setting-types.js";
 
 /** What one source knows of a person. It cannot name a source: the provider adds that. */
 export interface Account {
@@ -88,7 +86,5 @@ export function isKind<K extends SignIn["kind"]>(
 ): source is Source<Extract<SignIn, { kind: K }>> {
   return source.signIn.kind === kind;
 }
-
-export const claimName = z.string().regex(NAME_PATTERN, "must be a name of letters, digits, '.', '_' and '-'");
 
 export const commonSignInSettings = { name: claimName, label: text.optional() };

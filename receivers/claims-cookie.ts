@@ -14,6 +14,8 @@ const ENTRY_OVERHEAD_BYTES = 1200;
 
 /** A verified cookie. Its claims stay packed: unpacked, they take fifty times the room. */
 export interface Pass {
+  /** Never the same for two passes, so it can key what is worked out from one. */
+  readonly serial: number;
   readonly value: string;
   readonly token: TrustedToken;
   readonly person: Person;
@@ -23,6 +25,7 @@ export interface Pass {
 
 /** Sets and checks the claims cookie. The signature is checked once; everything else on every request. */
 export class ClaimsCookie {
+  #lastSerial = 0;
   readonly #verified = new LRUCache<string, Pass>({
     maxSize: CACHE_BYTES,
     sizeCalculation: ({ value, token }) => value.length + token.packedClaims.length + ENTRY_OVERHEAD_BYTES,
@@ -77,7 +80,14 @@ export class ClaimsCookie {
 
     const { claims: _, ...person } = claimsOf(verified);
     const token = { ...verified, packedClaims: new Uint8Array(verified.packedClaims) };
-    const pass = { value, token, person, tokenLength: sealed.length, isStored: "digest" in parts };
+    const pass = {
+      serial: ++this.#lastSerial,
+      value,
+      token,
+      person,
+      tokenLength: sealed.length,
+      isStored: "digest" in parts,
+    };
     this.#verified.set(parts.secret, pass);
     return pass;
   }

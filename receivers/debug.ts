@@ -1,29 +1,42 @@
 import type { FastifyReply, FastifyRequest } from "fastify";
-import { principalOf } from "../claims/identity.js";
+import { z } from "zod";
+import type { Identity } from "../claims/identity.js";
+import type { AccessLists } from "../claims/verdict.js";
 import { COOKIE_BUDGET } from "../keys/cookie-value.js";
 import { RelayError } from "../runtime/errors.js";
-import { wantsJson } from "../runtime/requests.js";
+import { examine } from "../runtime/findings.js";
+import { field, wantsJson } from "../runtime/requests.js";
 import { debugPage } from "../views/debug.js";
+import { type ExplainForm, explainSection } from "../views/explain.js";
 import { sendJson, sendPage } from "../views/page.js";
 import type { Receiver } from "./receiver.js";
+import { explainAccess } from "./search/explain.js";
 
 export async function showDebug(
   receiver: Receiver,
   request: FastifyRequest,
   reply: FastifyReply,
 ): Promise<FastifyReply> {
-  const { settings, cookie, site, runtime } = receiver;
+  const { settings, cookie, site, runtime, answers } = receiver;
   if (!settings.debug) throw new RelayError("debug_disabled", "The receiver's debug page is switched off.");
   const pass = await cookie.check(request.headers.cookie);
-  const identity = receiver.identityOf(pass);
-  if (wantsJson(request.headers)) return sendJson(reply, identity);
+  const identity = answers.identity(pass);
+  const form = explainForm(receiver, identity, request);
+  if (wantsJson(request.headers)) return sendJson(reply, form.explanation ?? identity);
+
+  const tryFilter = (name: string) =>
+    examine(
+      `Filter ${name}`,
+      async () =>
+        `${(await answers.filterJson(pass, name)).length.toLocaleString("en-US")} bytes for ${answers.filter(name).engine}.`,
+    );
   const { token } = pass;
   return sendPage(
     reply,
     debugPage({
       service: "receiver",
       identity,
-      principalsOf: (claim) => [principalOf(claim)],
+      principalsOf: settings.spelling,
       keyId: token.keyId,
       cookie: {
         needed: cookie.sizeWith(pass.tokenLength, token.expiresAt),
@@ -33,7 +46,48 @@ export async function showDebug(
       },
       now: runtime.now(),
       signOut: `${site.prefix}/auth/logout`,
-      findings: [],
+      findings: await Promise.all(form.filters.map(tryFilter)),
+      extra: explainSection(form),
     }),
   );
+}
+
+function explainForm(
+  { site, settings, answers }: Receiver,
+  identity: Identity,
+  { body, method }: FastifyRequest,
+): ExplainForm {
+  const [allow = "", deny = "", filter = ""] = ["allow", "deny", "filter"].map((name) => field(body, name));
+  const explanation =
+    method === "POST"
+      ? explainAccess(identity, levelsIn(allow, deny), filter === "" ? {} : answers.filter(filter))
+      : undefined;
+  return {
+    action: `${site.prefix}/auth/debug`,
+    filters: Object.keys(settings.filters),
+    filter,
+    allow,
+    deny,
+    explanation,
+  };
+}
+
+function levelsIn(allow: string, deny: string): AccessLists[] {
+  const [allows = [], denies = []] = [allow, deny].map((text) => text.split(/^---\r?$/m).map(entriesIn));
+  return Array.from({ length: Math.max(allows.length, denies.length) }, (_, level) => ({
+    allow: allows[level],
+    deny: denies[level],
+  }));
+}
+
+/** Lines are not trimmed: a stray space may be the very fault that is looked for. */
+function entriesIn(text: string): string[] {
+  if (!/^\s*\[\s*["\]]/.test(text)) return text.split(/\r?\n/).filter((line) => line.trim() !== "");
+  try {
+    return z.array(z.string()).parse(JSON.parse(text));
+  } catch {
+    throw new RelayError("bad_request", "A list starts like JSON, but is not an array of strings.", {
+      cure: "Go back and correct it.",
+    });
+  }
 }

@@ -1,9 +1,8 @@
-import { type Identity, identityOf } from "../claims/identity.js";
-import { claimsOf } from "../keys/token.js";
 import { Attempts } from "../runtime/attempts.js";
 import { SiteCookies } from "../runtime/cookies.js";
 import type { Runtime } from "../runtime/runtime.js";
-import { ClaimsCookie, type Pass } from "./claims-cookie.js";
+import { Answers } from "./answers.js";
+import { ClaimsCookie } from "./claims-cookie.js";
 import type { ReceiverSettings } from "./settings.js";
 import { Site } from "./site.js";
 import { Trust } from "./trust.js";
@@ -16,7 +15,7 @@ export interface Receiver {
   readonly trust: Trust;
   readonly attempts: Attempts;
   readonly cookie: ClaimsCookie;
-  identityOf(pass: Pass): Identity;
+  readonly answers: Answers;
   close(): Promise<void>;
 }
 
@@ -30,7 +29,7 @@ export async function openReceiver(settings: ReceiverSettings, runtime: Runtime)
     site: new Site(settings.url),
     attempts: new Attempts(cookies, `${settings.cookieName}_try_`, runtime.now),
     cookie: new ClaimsCookie(settings.cookieName, cookies, trust, runtime),
-    identityOf: ({ token }) => identityOf(claimsOf(token), token.expiresAt),
+    answers: new Answers(settings),
     close: async () => trust.stop(),
   };
 }

@@ -1,8 +1,9 @@
-import type { FastifyInstance } from "fastify";
-import { acceptOnlyForms, MAX_POSTED_BYTES } from "../runtime/requests.js";
+import type { FastifyInstance, FastifyRequest, RouteShorthandOptionsWithHandler } from "fastify";
+import { acceptOnlyForms, field, MAX_POSTED_BYTES } from "../runtime/requests.js";
 import { sendFailure } from "../views/failure.js";
 import { sendJson, sendPage } from "../views/page.js";
 import { confirmSignOutPage } from "../views/sign-out.js";
+import type { Pass } from "./claims-cookie.js";
 import { showDebug } from "./debug.js";
 import { addProxyRoutes } from "./proxy-routes.js";
 import type { Receiver } from "./receiver.js";
@@ -10,8 +11,10 @@ import { refuse, refuseOrRedirect } from "./refusal.js";
 import { done, login, receive } from "./round-trip.js";
 import { signOut } from "./sign-out.js";
 
+const MAX_PASTED_BYTES = 1024 * 1024;
+
 export function receiverRoutes(receiver: Receiver): (scope: FastifyInstance) => Promise<void> {
-  const { site, runtime, cookie } = receiver;
+  const { site, runtime, cookie, answers } = receiver;
   const auth = `${site.prefix}/auth`;
 
   return async (scope) => {
@@ -30,19 +33,31 @@ export function receiverRoutes(receiver: Receiver): (scope: FastifyInstance) => 
     scope.get("/auth/logout", (_request, reply) => sendPage(reply, confirmSignOutPage(`${auth}/logout`, site.home)));
     scope.post("/auth/logout", { bodyLimit: 4096 }, (request, reply) => signOut(receiver, request, reply));
 
+    const asJson = (
+      answer: (pass: Pass, request: FastifyRequest) => Buffer | Promise<Buffer>,
+    ): RouteShorthandOptionsWithHandler => ({
+      errorHandler: (error, _request, reply) => refuse(receiver, error, reply),
+      handler: async (request, reply) =>
+        sendJson(reply, await answer(await cookie.check(request.headers.cookie), request)),
+    });
     scope.get(
       "/auth/identity",
-      { errorHandler: (error, _request, reply) => refuse(receiver, error, reply) },
-      async (request, reply) => sendJson(reply, receiver.identityOf(await cookie.check(request.headers.cookie))),
+      asJson((pass) => answers.identityJson(pass)),
     );
     scope.get(
-      "/auth/debug",
-      {
-        errorHandler: (error, { method }, reply) =>
-          refuseOrRedirect(receiver, error, reply, { method, target: `${auth}/debug` }),
-      },
-      (request, reply) => showDebug(receiver, request, reply),
+      "/auth/filter/:name",
+      asJson((pass, { params }) => answers.filterJson(pass, field(params, "name") ?? "")),
     );
+
+    scope.route({
+      method: ["GET", "POST"],
+      url: "/auth/debug",
+      bodyLimit: MAX_PASTED_BYTES,
+      // A pasted list whose cookie has expired meanwhile is sent to sign in like any page.
+      errorHandler: (error, _request, reply) =>
+        refuseOrRedirect(receiver, error, reply, { method: "GET", target: `${auth}/debug` }),
+      handler: (request, reply) => showDebug(receiver, request, reply),
+    });
     addProxyRoutes(scope, receiver);
   };
 }

@@ -4,6 +4,7 @@ import type { KeyPairFiles } from "../keys/key-pair.js";
 import { prefixOf } from "../runtime/requests.js";
 import {
   atLeastOne,
+  claimName,
   clockTolerance,
   flag,
   listenerSettings,
@@ -12,6 +13,8 @@ import {
   type SettingsScope,
   serviceUrl,
 } from "../runtime/setting-types.js";
+import { filterSetting } from "./search/filters.js";
+import { spellingSetting } from "./search/spelling.js";
 
 /** One cookie name and one set of routes must serve them all. */
 function differOnlyInHost(urls: string[]): boolean {
@@ -27,6 +30,8 @@ export function receiverSettings(scope: SettingsScope) {
         (all) => all.length <= 1,
         "takes one provider",
       ),
+      spelling: spellingSetting(scope.sources).prefault({}),
+      filters: z.record(claimName, filterSetting(scope.sources)).default({}),
       decryptionKey: path(scope).optional(),
       encryptionKey: path(scope).optional(),
       cookieName: z

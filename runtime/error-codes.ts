@@ -36,6 +36,16 @@ export const ERROR_CODES = {
   token_encryption: [401, "The admin should check `encryptionKey` at the provider against `decryptionKey` here."],
   clock_skew: [401, syncClocks],
 
+  filter_unknown: [404, "Check the name against `receiver.filters`."],
+  principal_unsupported: [500, "The admin should index and filter with the `digest` spelling."],
+  spelling_ambiguous: [
+    500,
+    "The admin should add that source under the spelling's `sources`, with a template of its own.",
+  ],
+  identity_unmapped: [403, "The admin should list a claim that this sign-in gives."],
+  query_refused: [400, "Change the query."],
+  not_guarded: [500, "Read the identity only on routes behind claims-relay."],
+
   origin_refused: [403, "Start again from the search page. The admin should check that no proxy changes `Origin`."],
   attempt_missing: [400, "Allow cookies for this site, and try again."],
   login_loop: [400, "The admin should check that the front-end passes the claims cookie on, and its log for the code."],

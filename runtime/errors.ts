@@ -7,7 +7,7 @@ interface RelayErrorOptions {
   cause?: unknown;
   /** More fields for the audit line. */
   facts?: object;
-  retryAfterSeconds?: number;
+  retryAfterSeconds?: number | undefined;
 }
 
 /** A refusal or fault with a stable code. Its message names the cause and then the cure. */

@@ -1,12 +1,28 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import type { z } from "zod";
 import { SECOND } from "./clock.js";
-import { messageOf, RelayError } from "./errors.js";
+import { messageOf, RelayError, systemCodeOf } from "./errors.js";
 
+export const OUTBOUND_TIMEOUT = 10 * SECOND;
+const MAX_ANSWER_BYTES = 16 * 1024 * 1024;
 const MAX_REDIRECTS = 3;
+const MAX_RETRIES = 3;
+/** A person is waiting, so a longer `Retry-After` is passed on to them. */
+const MAX_RETRY_WAIT = 5 * SECOND;
 
-interface DownloadLimits {
-  maxBytes: number;
-  allowInsecureHttp: boolean;
-  timeout?: number;
+export interface Call {
+  method?: string;
+  headers?: Record<string, string>;
+  body?: string;
+  signal?: AbortSignal;
+  maxBytes?: number;
+}
+
+export interface Answer {
+  readonly host: string;
+  readonly status: number;
+  readonly headers: Headers;
+  readonly body: Buffer;
 }
 
 export function isLoopback({ hostname }: URL): boolean {
@@ -17,26 +33,74 @@ export function isSafeToCall(url: URL, allowInsecureHttp: boolean): boolean {
   return url.protocol === "https:" || (url.protocol === "http:" && (allowInsecureHttp || isLoopback(url)));
 }
 
-/** A GET that is bounded in time and size, and that no redirect can take off TLS. */
-export async function download(address: string, limits: DownloadLimits): Promise<Buffer> {
-  let url = new URL(address);
-  const { host } = url;
-  const signal = AbortSignal.timeout(limits.timeout ?? 10 * SECOND);
-  try {
-    for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
-      if (!isSafeToCall(url, limits.allowInsecureHttp)) throw new Error(`${url.origin} is not HTTPS`);
-      const response = await fetch(url, { redirect: "manual", signal });
-      if (response.status === 200) return await readBody(response, limits.maxBytes);
-      await response.body?.cancel();
-      const location = response.headers.get("location");
-      if (location === null) throw new Error(`it answered ${response.status}`);
-      url = new URL(location, url);
+export function upstreamFault(host: string, why: string, retryAfterSeconds?: number): RelayError {
+  return new RelayError("upstream_unavailable", `${host} could not be used: ${why}.`, { retryAfterSeconds });
+}
+
+/** One request, bounded in time and size. It waits out a short `Retry-After`, and follows no redirect: its headers may be secrets. */
+export async function call(
+  url: string | URL,
+  { maxBytes = MAX_ANSWER_BYTES, signal, ...request }: Call = {},
+): Promise<Answer> {
+  const { host } = new URL(url);
+  for (let retries = 0; ; retries++) {
+    let answer: Answer;
+    try {
+      const response = await fetch(url, {
+        ...request,
+        redirect: "manual",
+        signal: signal ?? AbortSignal.timeout(OUTBOUND_TIMEOUT),
+      });
+      answer = { host, status: response.status, headers: response.headers, body: await readBody(response, maxBytes) };
+    } catch (error) {
+      // A TypeError without a cause is about the request itself, and may quote a header.
+      const cause = error instanceof TypeError ? (error.cause ?? "the request cannot be sent") : error;
+      throw upstreamFault(host, messageOf(cause) || (systemCodeOf(cause) ?? "no answer"));
     }
-    throw new Error("it redirects too often");
-  } catch (error) {
-    const cause = error instanceof Error && error.cause ? error.cause : error;
-    throw new RelayError("upstream_unavailable", `${host} could not be read: ${messageOf(cause)}.`);
+    const wait = retryWaitOf(answer, retries);
+    if (wait === undefined) return answer;
+    if (wait > MAX_RETRY_WAIT || retries === MAX_RETRIES)
+      throw upstreamFault(host, `it is busy (${answer.status})`, Math.ceil(wait / SECOND));
+    await sleep(wait);
   }
+}
+
+export function jsonOf<T>({ host, status, body }: Answer, schema: z.ZodType<T>): T {
+  if (status !== 200) throw upstreamFault(host, `it answered ${status}`);
+  try {
+    return schema.parse(JSON.parse(body.toString()));
+  } catch {
+    throw upstreamFault(host, "its answer is not the JSON that was expected");
+  }
+}
+
+export async function fetchJson<T>(url: string | URL, schema: z.ZodType<T>, request?: Call): Promise<T> {
+  return jsonOf(await call(url, request), schema);
+}
+
+/** A GET of something public, which no redirect can take off TLS. */
+export async function download(
+  address: string,
+  limits: { maxBytes: number; allowInsecureHttp: boolean; timeout?: number },
+): Promise<Buffer> {
+  let url = new URL(address);
+  const signal = AbortSignal.timeout(limits.timeout ?? OUTBOUND_TIMEOUT);
+  for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
+    if (!isSafeToCall(url, limits.allowInsecureHttp)) throw upstreamFault(url.host, "it is not HTTPS");
+    const { status, headers, body } = await call(url, { signal, maxBytes: limits.maxBytes });
+    if (status === 200) return body;
+    const location = headers.get("location");
+    if (location === null || !URL.canParse(location, url.href)) throw upstreamFault(url.host, `it answered ${status}`);
+    url = new URL(location, url);
+  }
+  throw upstreamFault(url.host, "it redirects too often");
+}
+
+function retryWaitOf({ status, headers }: Answer, retries: number): number | undefined {
+  const asked = headers.get("retry-after");
+  if (status !== 429 && (status !== 503 || asked === null)) return undefined;
+  const wait = /^\d+$/.test(asked ?? "") ? Number(asked) * SECOND : Date.parse(asked ?? "") - Date.now();
+  return Number.isNaN(wait) ? 250 * 2 ** retries : Math.max(0, wait);
 }
 
 async function readBody(response: Response, maxBytes: number): Promise<Buffer> {

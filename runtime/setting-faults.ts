@@ -1,4 +1,5 @@
 import type { z } from "zod";
+import { RelayError } from "./errors.js";
 
 export interface Fault {
   path: readonly PropertyKey[];
@@ -17,6 +18,28 @@ const KINDS: Record<string, string> = {
 export function validate<T>(schema: z.ZodType<T>, data: unknown): { value: T } | { faults: Fault[] } {
   const result = schema.safeParse(data, { error: wordIssue });
   return result.success ? { value: result.data } : { faults: result.error.issues.flatMap(faultsOf) };
+}
+
+/** For settings that come from code, and so have no lines. */
+export function requireValid<T>(schema: z.ZodType<T>, data: unknown): T {
+  const result = validate(schema, data);
+  if ("value" in result) return result.value;
+  const lines = result.faults.map((fault) => `  ${describeFault(fault)}`);
+  throw new RelayError("settings_invalid", ["The settings have faults:", ...lines].join("\n"));
+}
+
+/** Checks a part whose schema depends on its neighbours, and reports its faults at `path`. */
+export function checkWithin<T>(
+  context: z.RefinementCtx,
+  schema: z.ZodType<T>,
+  data: unknown,
+  path: PropertyKey[],
+): T | undefined {
+  const result = validate(schema, data);
+  if ("value" in result) return result.value;
+  for (const fault of result.faults)
+    context.addIssue({ code: "custom", path: [...path, ...fault.path], message: fault.message });
+  return undefined;
 }
 
 export function describeFault({ path, message }: Fault): string {

@@ -1,17 +1,26 @@
 // The kinds of value that settings are made of. YAML is read as text throughout, so each kind converts its own.
+
 import { statSync } from "node:fs";
 import { resolve } from "node:path";
 import { z } from "zod";
 import { DAY, HOUR, MINUTE, SECOND } from "./clock.js";
+import { isSafeToCall } from "./outbound.js";
 
 /** What a part's schema needs to know of the file around it. */
 export interface SettingsScope {
   /** Paths are relative to this. */
   readonly folder: string;
   readonly hasTrustedProxies: boolean;
+  /** The sign-ins and look-ups that the file names. */
+  readonly sources: readonly string[];
 }
 
 export const text = z.string().min(1, "must not be empty");
+
+/** Of a source or a claim type. Without a colon, so that `source:type:value` can be read in one way only. */
+export const claimName = z
+  .string()
+  .regex(/^[A-Za-z0-9][\w.-]{0,63}$/, "must be a name of letters, digits, '.', '_' and '-'");
 
 export const flag = z.preprocess(
   (value) => (typeof value === "string" && /^(true|false)$/i.test(value) ? value.toLowerCase() === "true" : value),
@@ -71,6 +80,32 @@ export const serviceUrl = z.string().transform((value, context) => {
   return url ?? z.NEVER;
 });
 
+/** The start of another service's addresses. Use it with `requireTls`. */
+export const outboundUrl = z
+  .string()
+  .refine((value) => /^https?:\/\/[^?#@]+$/i.test(value) && URL.canParse(value), {
+    error: "must be an address such as https://example.com",
+    abort: true,
+  })
+  .transform((value) => new URL(value).href.replace(/\/+$/, ""));
+
+/** For a section with the switch `allowInsecureHttp`: the addresses under these keys need TLS, except on loopback. */
+export function requireTls(...keys: string[]): z.core.$ZodCheck<object> {
+  const check = (section: object, context: z.RefinementCtx): void => {
+    for (const key of keys) {
+      const address = String(Reflect.get(section, key));
+      if (
+        /^http:/i.test(address) &&
+        URL.canParse(address) &&
+        !isSafeToCall(new URL(address), Reflect.get(section, "allowInsecureHttp") === true)
+      ) {
+        context.addIssue({ code: "custom", path: [key], message: "must be HTTPS; or set allowInsecureHttp: true" });
+      }
+    }
+  };
+  return z.superRefine(check, { when: ({ value }) => typeof value === "object" && value !== null });
+}
+
 export function oneOrMore<T extends z.ZodType>(item: T): z.ZodType<[z.output<T>, ...z.output<T>[]]> {
   return z.preprocess((value) => (value === undefined || Array.isArray(value) ? value : [value]), atLeastOne(item));
 }
@@ -100,8 +135,9 @@ export function unique(key: string): z.core.$ZodCheck<unknown[]> {
     const seen = new Set<unknown>();
     for (const [index, entry] of entries.entries()) {
       for (const value of [Object(entry)[key]].flat().filter((each) => typeof each === "string")) {
-        if (seen.has(value)) context.addIssue({ code: "custom", path: [index, key], message: "is given twice" });
-        seen.add(value);
+        if (seen.has(value.toLowerCase()))
+          context.addIssue({ code: "custom", path: [index, key], message: "is given twice" });
+        seen.add(value.toLowerCase());
       }
     }
   };

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { LOG_LEVELS } from "./log.js";
-import { path, type SettingsScope } from "./setting-types.js";
+import { claimName, path, type SettingsScope } from "./setting-types.js";
 import { parseRange } from "./trusted-proxies.js";
 
 /** The top-level settings, which both services share. */
@@ -20,6 +20,18 @@ export function runtimeSettings(scope: SettingsScope) {
 
 export type RuntimeSettings = z.output<z.ZodObject<ReturnType<typeof runtimeSettings>>>;
 
+/** Reads settings that are not checked yet, so it takes whatever shape it finds. */
 export function scopeOf(folder: string, data: unknown): SettingsScope {
-  return { folder, hasTrustedProxies: Object(data).trustedProxies?.length > 0 };
+  const { trustedProxies, provider, receiver } = Object(data);
+  const pick = (list: unknown, key: string): unknown[] => [list].flat().flatMap((entry) => Object(entry)[key]);
+  const names = [
+    ...pick(provider?.signIn, "name"),
+    ...pick(provider?.lookups, "name"),
+    ...pick(receiver?.providers, "sources"),
+  ];
+  return {
+    folder,
+    hasTrustedProxies: trustedProxies?.length > 0,
+    sources: names.filter((name) => claimName.safeParse(name).success).map(String),
+  };
 }

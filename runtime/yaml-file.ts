@@ -36,7 +36,8 @@ export class YamlFile {
   check<T>(schema: z.ZodType<T>, data: unknown = this.data, found: readonly Fault[] = []): T {
     const result = validate(schema, data);
     if ("value" in result && found.length === 0) return result.value;
-    const isNew = (fault: Fault): boolean => !found.some((each) => each.path.join() === fault.path.join());
+    const isNew = (fault: Fault): boolean =>
+      !found.some((each) => each.path.length > 0 && each.path.every((step, index) => step === fault.path[index]));
     const faults = [...found, ...("faults" in result ? result.faults.filter(isNew) : [])];
     throw invalid(
       this.file,

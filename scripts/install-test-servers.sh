@@ -5,7 +5,8 @@ set -euo pipefail
 packages=(
   chromium fonts-liberation openssl
   simplesamlphp php-cli php-xml php-mbstring xmlsec1
-  nginx-light
+  nginx-light caddy python3
+  postgresql liblucene8-java default-jdk-headless
 )
 
 missing=()

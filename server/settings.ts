@@ -36,7 +36,7 @@ export async function readSettings(file: string, only?: ServiceName, environment
     const unread = SERVICES.filter((name) => !wanted.includes(name)).map((name) => [name, undefined]);
     data = expandEnvironment({ ...sections, ...Object.fromEntries(unread) }, environment, faults);
   }
-  const scope = scopeOf(dirname(resolve(file)), data);
+  const scope = scopeOf(dirname(resolve(file)), yaml.data);
   const schema = z.strictObject({
     provider: providerSettings(scope).optional(),
     receiver: receiverSettings(scope).optional(),

@@ -31,6 +31,8 @@ receiver:                          # stands beside the search front-end; route /
   providers:
     - url: http://127.0.0.1:4400
       publicKey: data/public.pem
+  filters:                         # GET /auth/filter/docs gives a signed-in person's filter
+    docs: { engine: postgresql, allow: allow, deny: deny }
 
 store: data/store                  # sign-outs, and tokens too large for a cookie
 trustedProxies: []                 # only these may name the client's address or set an identity header

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { quote, RelayError } from "../../runtime/errors.js";
-import { oneOrMore, text } from "../../runtime/setting-types.js";
-import { type Account, claimName } from "../sign-in.js";
+import { claimName, oneOrMore, text } from "../../runtime/setting-types.js";
+import type { Account } from "../sign-in.js";
 
 /** Claim type to the upstream's attribute names. `user`, `name` and `email` also fill those fields of the identity. */
 export const claimMappingSetting = z.record(claimName, oneOrMore(text)).default({});

@@ -1,8 +1,8 @@
 // Section numbers are those of SAML 2.0 Core, unless they say Profiles.
 import { describeDuration } from "../../runtime/clock.js";
 import { quote, RelayError } from "../../runtime/errors.js";
+import { attribute, childElements, isElement, NAMESPACES, select, textOf } from "../../runtime/xml.js";
 import type { Statement } from "../federation/claim-mapping.js";
-import { attribute, childElements, isElement, NAMESPACES, select, textOf } from "../federation/xml.js";
 
 const BEARER = "urn:oasis:names:tc:SAML:2.0:cm:bearer";
 const TRANSIENT = "urn:oasis:names:tc:SAML:2.0:nameid-format:transient";

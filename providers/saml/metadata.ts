@@ -1,6 +1,6 @@
 import { X509Certificate } from "node:crypto";
 import { RelayError } from "../../runtime/errors.js";
-import { attribute, isElement, NAMESPACES, parseXml, select, textOf } from "../federation/xml.js";
+import { attribute, isElement, NAMESPACES, parseXml, select, textOf } from "../../runtime/xml.js";
 
 const REDIRECT_BINDING = "urn:oasis:names:tc:SAML:2.0:bindings:HTTP-Redirect";
 

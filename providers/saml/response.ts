@@ -1,8 +1,8 @@
 // Section numbers are those of SAML 2.0 Core, unless they say Profiles or Bindings.
 import { SAML, ValidateInResponseTo } from "@node-saml/node-saml";
 import { messageOf, quote, RelayError } from "../../runtime/errors.js";
+import { attribute, isElement, NAMESPACES, parseXml, select, textOf } from "../../runtime/xml.js";
 import type { Statement } from "../federation/claim-mapping.js";
-import { attribute, isElement, NAMESPACES, parseXml, select, textOf } from "../federation/xml.js";
 import { type Expected, malformed, readAssertion, requireIssuer } from "./assertion.js";
 
 const SUCCESS = "urn:oasis:names:tc:SAML:2.0:status:Success";

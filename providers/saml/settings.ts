@@ -1,7 +1,6 @@
 import { resolve } from "node:path";
 import { z } from "zod";
-import { isSafeToCall } from "../../runtime/outbound.js";
-import { flag, isFile, type SettingsScope, text } from "../../runtime/setting-types.js";
+import { flag, isFile, requireTls, type SettingsScope, text } from "../../runtime/setting-types.js";
 import { claimMappingSetting } from "../federation/claim-mapping.js";
 import { commonSignInSettings, type SignInEntry } from "../sign-in.js";
 
@@ -21,13 +20,7 @@ function fields({ folder }: SettingsScope) {
       ourEntityId: text.optional(),
       claims: claimMappingSetting,
     })
-    .refine(
-      ({ metadata, allowInsecureHttp }) => !(metadata instanceof URL) || isSafeToCall(metadata, allowInsecureHttp),
-      {
-        path: ["metadata"],
-        error: "must be HTTPS, since it says whose signature to trust; or set allowInsecureHttp: true",
-      },
-    );
+    .check(requireTls("metadata"));
 }
 
 export type SamlSettings = z.output<ReturnType<typeof fields>>;

@@ -17,9 +17,9 @@ export function searchRoutes(receiver: Receiver): (scope: FastifyInstance) => Pr
     );
     for (const url of ["/", "/search"]) {
       scope.get(url, async (request, reply) => {
-        const identity = receiver.identityOf(await receiver.cookie.check(request.headers.cookie));
+        const identity = receiver.answers.identity(await receiver.cookie.check(request.headers.cookie));
         const query = (field(request.query, "q") ?? "").slice(0, MAX_QUERY_LENGTH);
-        const hits = search(DOCUMENTS, identity.principals, query);
+        const hits = search(DOCUMENTS, identity, query);
         if (!wantsJson(request.headers)) return sendPage(reply, searchPage(receiver, identity, query, hits));
         return sendJson(reply, {
           hits: hits.map(({ document: { title, text }, openedBy }) => ({ title, text, openedBy })),

@@ -1,5 +1,9 @@
 import MiniSearch from "minisearch";
+import type { Identity } from "../../claims/identity.js";
+import { createFilter } from "../../receivers/search/index.js";
 import type { DemoDocument } from "./documents.js";
+
+const mayRead = createFilter({ engine: "predicate", allow: "allow", deny: "deny" });
 
 export interface Hit {
   readonly document: DemoDocument;
@@ -9,14 +13,12 @@ export interface Hit {
 }
 
 /** Trims first and indexes after, so that hidden documents cannot even sway the order of the hits. */
-export function search(documents: readonly DemoDocument[], principals: readonly string[], query: string): Hit[] {
-  const held = new Set(principals);
-  const readable = documents.flatMap((document) => {
-    const openedBy = document.allow.find((entry) => held.has(entry));
-    return openedBy === undefined || document.deny.some((entry) => held.has(entry))
-      ? []
-      : [{ document, openedBy, terms: [] }];
-  });
+export function search(documents: readonly DemoDocument[], identity: Identity | undefined, query: string): Hit[] {
+  const openerOf = ({ allow }: DemoDocument): string =>
+    allow.find((entry) => identity?.principals.includes(entry)) ?? "";
+  const readable = documents
+    .filter(mayRead(identity))
+    .map((document) => ({ document, openedBy: openerOf(document), terms: [] }));
   if (query.trim() === "") return readable;
 
   const index = new MiniSearch<DemoDocument>({ fields: ["title", "text"] });

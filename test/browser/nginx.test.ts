@@ -16,7 +16,7 @@ describeReal("nginx: in front of the relay", () => {
     const port = await freePort();
     const relay = await startRelay({
       frontEnd: searchRoutes,
-      users: { alice: { ...ALICE, sids: sids(1750) } },
+      users: { alice: { ...ALICE, sids: sids(1600) } },
       change: (settings) => moveTo(settings, `https://id.test:${port}/sso`, `https://search.test:${port}/app`),
     });
     const { cert, key } = makeCertificate(relay.folder, "site");

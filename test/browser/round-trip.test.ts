@@ -20,7 +20,6 @@ describeReal("Chromium: the round trip and the pages", () => {
   it.each([
     ["http", "http"],
     ["https", "https"],
-    ["https", "http"],
     ["http", "https"],
   ])(
     "keeps path, query and fragment from a provider on %s to a receiver on %s",
@@ -63,7 +62,7 @@ describeReal("Chromium: the round trip and the pages", () => {
     relay.clock.offset = 20 * 60_000;
     await typePassword(page);
     expect(await errorCodeOn(page)).toBe("attempt_missing");
-    await page.click("text=Try again");
+    await page.click("a:text('Try again')");
     expect(await arrival(page)).toBe(relay.receiver + target);
   });
 

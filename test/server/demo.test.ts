@@ -27,9 +27,9 @@ it("shows each sample account its own results, and says what opened them", async
 });
 
 it("answers as if hidden documents did not exist", () => {
-  const principals = ["staff:group:Everyone"];
-  const readable = search(DOCUMENTS, principals, "").map((hit) => hit.document);
+  const identity = { principals: ["staff:group:Everyone"] };
+  const readable = search(DOCUMENTS, identity, "").map((hit) => hit.document);
   for (const query of ["budget", "plan pri", "albatross", "t"])
-    expect(search(DOCUMENTS, principals, query)).toEqual(search(readable, principals, query));
-  expect(search(DOCUMENTS, [], "")).toEqual([]);
+    expect(search(DOCUMENTS, identity, query)).toEqual(search(readable, identity, query));
+  expect(search(DOCUMENTS, undefined, "")).toEqual([]);
 });

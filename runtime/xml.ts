@@ -1,4 +1,5 @@
-import { DOMParser } from "@xmldom/xmldom";
+import { createRequire } from "node:module";
+import type * as xmldom from "@xmldom/xmldom";
 
 export const NAMESPACES = {
   protocol: "urn:oasis:names:tc:SAML:2.0:protocol",
@@ -11,7 +12,9 @@ const ELEMENT_NODE = 1;
 const MAX_DEPTH = 40;
 
 /** Parses XML from outside. `refuse` makes the error for a document that is malformed, over-deep or has a DTD. */
-export function parseXml(text: string, refuse: (why: string) => Error): Element {
+export function parseXml(text: string, refuse: (why: string) => Error, maxDepth = MAX_DEPTH): Element {
+  // Loaded here, so that a receiver without a CAML filter starts without it.
+  const { DOMParser }: typeof xmldom = createRequire(import.meta.url)("@xmldom/xmldom");
   if (/<!(?:DOCTYPE|ENTITY)/i.test(text)) throw refuse("it has a DTD");
   let isFaulty = false;
   const onFault = (): never => {
@@ -28,7 +31,7 @@ export function parseXml(text: string, refuse: (why: string) => Error): Element 
     // The parser's message would quote the document.
   }
   if (!root || isFaulty) throw refuse("it is not well-formed XML");
-  if (isDeeperThan(root, MAX_DEPTH)) throw refuse(`it is nested more than ${MAX_DEPTH} deep`);
+  if (isDeeperThan(root, maxDepth)) throw refuse(`it is nested more than ${maxDepth} deep`);
   return root;
 }
 

@@ -1,0 +1,107 @@
+// Which encoded claims SharePoint would hold for a person, given how each of our sources appears in the farm.
+import { z } from "zod";
+import type { Claim } from "./identity.js";
+import { decodeClaim, encodeClaim, hasCharacter, isEncodedClaim, type SharePointClaim } from "./sharepoint-encoding.js";
+
+const name = z.string().min(1, "must not be empty");
+
+const issuerSchema = z.preprocess(
+  (value) => (typeof value === "string" ? { issuer: value } : value),
+  z.discriminatedUnion("issuer", [
+    z.strictObject({ issuer: z.literal("windows") }),
+    z.strictObject({ issuer: z.literal("forms"), name, roleProvider: name.optional() }),
+    z
+      .strictObject({
+        issuer: z.literal("trusted"),
+        name,
+        identityClaim: name.default("email"),
+        claimTypes: z.record(z.string(), z.string().length(1, "must be one character")).optional(),
+      })
+      .refine((issuer) => hasCharacter(issuer.identityClaim, issuer), {
+        path: ["identityClaim"],
+        error: "needs its character under claimTypes",
+      }),
+    z.strictObject({ issuer: z.literal("online"), tenant: name }),
+    z.strictObject({ issuer: z.literal("sharepoint") }),
+  ]),
+);
+
+/** By source. Naming two sources for one issuer says that they are meant to spell alike. */
+export const sharePointIssuersSchema = z.record(name, issuerSchema);
+export type SharePointIssuer = z.output<typeof issuerSchema>;
+export type SharePointIssuers = z.output<typeof sharePointIssuersSchema>;
+
+const EVERYONE = "c:0(.s|true";
+
+/** The first is the claim's own spelling; the "everyone" claims come with the one that names the user. */
+export function sharePointPrincipals({ type, value }: Claim, issuer: SharePointIssuer): string[] {
+  if (value === "") return [];
+  const principals = principalsOf(type, value, issuer);
+  // Whether SharePoint escapes a comma is not documented. No other claim has either spelling, so both are given.
+  const isAmbiguous = (each: string): boolean => isEncodedClaim(each) && each.slice(6).includes(",");
+  return [
+    ...principals,
+    ...principals.filter(isAmbiguous).map((each) => each.slice(0, 6) + each.slice(6).replaceAll(",", "%2c")),
+  ];
+}
+
+function principalsOf(type: string, value: string, issuer: SharePointIssuer): string[] {
+  switch (issuer.issuer) {
+    case "windows":
+      if (type === "sid") return [encodeClaim({ kind: "claim", type: "groupsid", issuerType: "windows", value })];
+      return type === "user" && value.includes("\\")
+        ? withEveryone({ kind: "identity", type, issuerType: "windows", value })
+        : [];
+    case "forms":
+      if (type === "user")
+        return withEveryone({ kind: "identity", type, issuerType: "forms", issuer: issuer.name, value });
+      return type === "group" || type === "role" ? [formsRole(issuer.roleProvider ?? issuer.name, value)] : [];
+    case "trusted":
+      return trustedPrincipals(type, value, issuer);
+    case "online":
+      return onlinePrincipals(type, value, issuer.tenant);
+    case "sharepoint":
+      if (type === "user") return isEncodedClaim(value) ? withEveryone(decodeClaim(value)) : [];
+      return type === "sitegroup" ? [value.toLowerCase()] : [];
+  }
+}
+
+function trustedPrincipals(
+  type: string,
+  value: string,
+  issuer: Extract<SharePointIssuer, { issuer: "trusted" }>,
+): string[] {
+  const claim = { issuerType: "trusted", issuer: issuer.name, value } as const;
+  if (type === issuer.identityClaim) return withEveryone({ ...claim, kind: "identity", type }, issuer);
+  const isOwnType = Object.hasOwn(issuer.claimTypes ?? {}, type);
+  const farmType = isOwnType ? type : type === "group" ? "role" : type === "sid" ? "groupsid" : type;
+  return farmType !== "user" && hasCharacter(farmType, issuer)
+    ? [encodeClaim({ ...claim, kind: "claim", type: farmType }, issuer)]
+    : [];
+}
+
+function onlinePrincipals(type: string, value: string, tenant: string): string[] {
+  const provided = (character: string, issuer: string): string =>
+    encodeClaim({ kind: "claim", type: character, issuerType: "claimProvider", issuer, value });
+  if (type === "upn")
+    return withEveryone({ kind: "identity", type: "user", issuerType: "forms", issuer: "membership", value });
+  // An id does not say whether it is a security group's or a Microsoft 365 group's, and is never both.
+  if (type === "group" && /^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/i.test(value)) {
+    return [provided("t", "tenant"), provided("o", "federateddirectoryclaimprovider")];
+  }
+  // "Everyone except external users" takes the directory's word that this is no guest.
+  return type === "usertype" && value === "Member" ? [formsRole("rolemanager", `spo-grid-all-users/${tenant}`)] : [];
+}
+
+function formsRole(issuer: string, value: string): string {
+  return encodeClaim({ kind: "claim", type: "role", issuerType: "forms", issuer, value });
+}
+
+function withEveryone(identity: SharePointClaim, options = {}): string[] {
+  const value = identity.issuer === undefined ? identity.issuerType : `${identity.issuerType}:${identity.issuer}`;
+  return [
+    encodeClaim(identity, options),
+    EVERYONE,
+    encodeClaim({ kind: "claim", type: "identityprovider", issuerType: "farm", value }),
+  ];
+}

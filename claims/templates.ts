@@ -1,0 +1,70 @@
+// Templates such as `group:{value}`, and the question whether two of them can ever give the same text.
+import type { Claim } from "./identity.js";
+
+const PLACEHOLDER = /\{(source|type|value|urlValue)\}/g;
+const NAME_CHARACTER = /[\w.-]/;
+
+export const DEFAULT_TEMPLATE = "{source}:{type}:{value}";
+
+export function isTemplate(template: string): boolean {
+  return /\{(?:value|urlValue)\}/.test(template) && !/\{\w*\}/.test(template.replace(PLACEHOLDER, ""));
+}
+
+export function compileTemplate(template: string): (claim: Claim) => string {
+  // Splitting on a pattern with one group leaves the placeholders' names at the odd places.
+  const parts = template.split(PLACEHOLDER).map((part, index): ((claim: Claim) => string) => {
+    if (index % 2 === 0) return () => part;
+    if (part === "urlValue") return ({ value }) => formEncode(value);
+    return (claim) => claim[part as keyof Claim];
+  });
+  return (claim) => parts.reduce((text, part) => text + part(claim), "");
+}
+
+/** As Java's URLEncoder does it, which is the form of ManifoldCF's tokens. */
+export function formEncode(value: string): string {
+  // A lone surrogate has no encoding. It stays, and the engine's check refuses it.
+  return value.isWellFormed() ? new URLSearchParams({ v: value }).toString().slice(2) : value;
+}
+
+/** True if the source's name can be read back from the start of every result, whatever the sources are. */
+export function keepsSourcesApart(template: string): boolean {
+  return /^[^{]*\{source\}[^\w.{-]/.test(template);
+}
+
+/** A literal character, or any run of name characters, or any run at all. */
+export type Step = { literal: string } | "name" | "any";
+
+export function stepsOf(template: string, source: string, type: string | undefined, lowerCase: boolean): Step[] {
+  const literal = (text: string): Step[] =>
+    [...(lowerCase ? text.toLowerCase() : text)].map((each) => ({ literal: each }));
+  return template.split(PLACEHOLDER).flatMap((part, index): Step[] => {
+    if (index % 2 === 0) return literal(part);
+    if (part === "source") return literal(source);
+    if (part === "type") return type === undefined ? ["name"] : literal(type);
+    return ["any"];
+  });
+}
+
+/** Walks both patterns at once, as an intersection of two automata. */
+export function canOverlap(left: readonly Step[], right: readonly Step[]): boolean {
+  const tried = new Set<number>();
+  const takes = (run: Step, character: string): boolean => run === "any" || NAME_CHARACTER.test(character);
+  const reachesEnd = (i: number, j: number): boolean => {
+    if (tried.has(i * (right.length + 1) + j)) return false;
+    tried.add(i * (right.length + 1) + j);
+    const [a, b] = [left[i], right[j]];
+    if (
+      typeof a === "string" &&
+      (reachesEnd(i + 1, j) || (typeof b === "object" && takes(a, b.literal) && reachesEnd(i, j + 1)))
+    )
+      return true;
+    if (
+      typeof b === "string" &&
+      (reachesEnd(i, j + 1) || (typeof a === "object" && takes(b, a.literal) && reachesEnd(i + 1, j)))
+    )
+      return true;
+    if (typeof a === "object" && typeof b === "object") return a.literal === b.literal && reachesEnd(i + 1, j + 1);
+    return a === undefined && b === undefined;
+  };
+  return reachesEnd(0, 0);
+}

@@ -1,0 +1,74 @@
+import { LRUCache } from "lru-cache";
+import { type Identity, identityOf } from "../claims/identity.js";
+import { claimsOf } from "../keys/token.js";
+import { quote, RelayError } from "../runtime/errors.js";
+import type { Pass } from "./claims-cookie.js";
+import type { Filter } from "./search/filters.js";
+import type { ReceiverSettings } from "./settings.js";
+
+const IDENTITY_CACHE_BYTES = 16 * 1024 * 1024;
+const BODY_CACHE_BYTES = 96 * 1024 * 1024;
+/** A claim's object and its two strings, beside their characters. */
+const CLAIM_OVERHEAD_BYTES = 200;
+const BODY_OVERHEAD_BYTES = 400;
+
+/** What a verified cookie tells a front-end. These caches are reached only through a cookie that has just been checked. */
+export class Answers {
+  readonly #identities = new LRUCache<number, Identity>({
+    maxSize: IDENTITY_CACHE_BYTES,
+    sizeCalculation: ({ claims }) =>
+      claims.reduce((sum, { value }) => sum + 2 * value.length + CLAIM_OVERHEAD_BYTES, BODY_OVERHEAD_BYTES),
+  });
+  readonly #bodies = new LRUCache<string, Buffer>({
+    maxSize: BODY_CACHE_BYTES,
+    sizeCalculation: (body) => body.length + BODY_OVERHEAD_BYTES,
+  });
+
+  constructor(private readonly settings: Pick<ReceiverSettings, "spelling" | "filters">) {}
+
+  /** Frozen, since later requests get the same object. */
+  identity(pass: Pass): Identity {
+    let identity = this.#identities.get(pass.serial);
+    if (!identity) {
+      identity = this.#unpack(pass);
+      for (const part of [identity, identity.claims, identity.principals, ...identity.claims]) Object.freeze(part);
+      this.#identities.set(pass.serial, identity);
+    }
+    return identity;
+  }
+
+  identityJson(pass: Pass): Buffer {
+    return this.#bodies.get(`${pass.serial}`) ?? this.#keep(`${pass.serial}`, this.#unpack(pass));
+  }
+
+  filter(name: string): Filter {
+    const filter = Object.hasOwn(this.settings.filters, name) ? this.settings.filters[name] : undefined;
+    if (!filter) throw new RelayError("filter_unknown", `There is no filter named ${quote(name)}.`);
+    return filter;
+  }
+
+  filterJson(pass: Pass, name: string): Buffer | Promise<Buffer> {
+    const key = `${pass.serial} ${name}`;
+    const known = this.#bodies.get(key);
+    if (known) return known;
+    const { engine, build } = this.filter(name);
+    const filter = build(this.#unpack(pass));
+    // What an engine's server gave has a lifetime of its own, so it is not kept.
+    if (filter instanceof Promise)
+      return filter.then((given: unknown) => Buffer.from(JSON.stringify({ engine, filter: given })));
+    return this.#keep(key, { engine, filter });
+  }
+
+  #unpack({ token }: Pass): Identity {
+    return identityOf(claimsOf(token), token.expiresAt, this.settings.spelling);
+  }
+
+  #keep(key: string, answer: object): Buffer {
+    const json = JSON.stringify(answer);
+    // Outside Node's shared pool, where one small body would keep a whole slab alive.
+    const body = Buffer.allocUnsafeSlow(Buffer.byteLength(json));
+    body.write(json);
+    this.#bodies.set(key, body);
+    return body;
+  }
+}

@@ -1,0 +1,113 @@
+// What a search engine's file provides, and the parts that the engines share.
+import { z } from "zod";
+import type { Claim } from "../../claims/identity.js";
+import { quote, RelayError } from "../../runtime/errors.js";
+import { text } from "../../runtime/setting-types.js";
+
+/** As much of an identity as a filter needs. */
+export interface Searcher {
+  readonly claims: readonly Claim[];
+  readonly principals: readonly string[];
+  readonly expires?: string;
+}
+
+/** The fields that hold one level's lists. */
+export interface Level {
+  readonly allow: string;
+  readonly deny?: string | undefined;
+}
+
+/** The ways in which an index marks a level as open to everyone who is signed in. */
+export interface OpenRules {
+  /** An entry that everyone holds. */
+  readonly public?: string | undefined;
+  /** An entry that opens a level only when it is in both lists. */
+  readonly openMarker?: string | undefined;
+  readonly missingIsPublic?: boolean | undefined;
+}
+
+/** An engine, set up for one index. */
+export interface Translator<Filter> {
+  readonly open?: OpenRules;
+  /** The template of the index that a preset stands for. */
+  readonly template?: string | undefined;
+  /** Why the engine cannot hold this principal exactly, if it cannot. */
+  objection?(principal: string): string | undefined;
+  /** `principals` is empty when nobody is signed in, and the filter must then match nothing. */
+  build(principals: string[], searcher: Searcher | undefined): Filter;
+}
+
+export interface Engine {
+  /** Takes a filter's settings, less `engine` and `spelling`. */
+  readonly settings: z.ZodType<Translator<unknown>>;
+  /** Narrows the caller's own query by the filter. The library's types for this engine are read from here. */
+  combine(filter: never, query: never): unknown;
+}
+
+/** The settings that name the fields. `pattern` keeps a field's name from being read as syntax. */
+export function levelSettings(pattern: RegExp) {
+  const field = z.string().regex(pattern, "is not a field's name in this engine");
+  return {
+    allow: field.optional(),
+    deny: field.optional(),
+    levels: z
+      .array(z.strictObject({ allow: field, deny: field.optional() }))
+      .min(1, "needs at least one entry")
+      .optional(),
+    public: text.optional(),
+  };
+}
+
+interface LevelSettings {
+  allow?: string | undefined;
+  deny?: string | undefined;
+  levels?: Level[] | undefined;
+}
+
+/** With no field named, they are the preset's, or else `allow` and `deny`. */
+export function levelsOf(
+  { allow, deny, levels }: LevelSettings,
+  context: z.RefinementCtx,
+  preset: Level[] = [{ allow: "allow", deny: "deny" }],
+): Level[] {
+  if (levels && (allow ?? deny) !== undefined) context.addIssue("takes either allow and deny, or levels");
+  if (allow === undefined && deny !== undefined)
+    context.addIssue("names a deny field, so it must name the allow field too");
+  return levels ?? (allow === undefined ? preset : [{ allow, deny }]);
+}
+
+export const DOTTED_NAME = /^[A-Za-z_]\w*(?:\.\w+)*$/;
+
+/** Lucene's limit for one term, which Elasticsearch, Solr and Azure inherit. */
+export function overTermLimit(principal: string): string | undefined {
+  return principal.length > 10_000 && Buffer.byteLength(principal) > 32_766
+    ? "it is longer than 32,766 bytes"
+    : undefined;
+}
+
+/** For lists whose separator has no escape. */
+export function unusedSeparator(principals: readonly string[]): string {
+  const all = principals.join("");
+  for (const candidate of ",|;~^#!") if (!all.includes(candidate)) return candidate;
+  const used = new Set(all);
+  for (let code = 0x2500; code < 0x2c00; code++)
+    if (!used.has(String.fromCharCode(code))) return String.fromCharCode(code);
+  throw unsupported(principals[0] ?? "", "the principals leave no character free to separate them");
+}
+
+export function chunksOf<T>(items: readonly T[], size: number): T[][] {
+  return Array.from({ length: Math.ceil(items.length / size) }, (_, index) =>
+    items.slice(index * size, (index + 1) * size),
+  );
+}
+
+export function unsupported(principal: string, why: string): RelayError {
+  return new RelayError(
+    "principal_unsupported",
+    `The engine cannot hold the principal ${quote(principal)} exactly: ${why}.`,
+  );
+}
+
+export function cannotCombine(why: string): RelayError {
+  return new RelayError("query_refused", `The query cannot be trimmed: ${why}.`);
+}

@@ -1,0 +1,88 @@
+import { z } from "zod";
+import { principalsOf } from "../../claims/identity.js";
+import { checkWithin } from "../../runtime/setting-faults.js";
+import { azure } from "./azure.js";
+import { caml } from "./caml.js";
+import { coveo } from "./coveo.js";
+import { elasticsearch } from "./elasticsearch.js";
+import { type Engine, type OpenRules, type Searcher, type Translator, unsupported } from "./engine.js";
+import { lucene } from "./lucene.js";
+import { meilisearch } from "./meilisearch.js";
+import { postgresql } from "./postgresql.js";
+import { predicate } from "./predicate.js";
+import { qdrant } from "./qdrant.js";
+import { solr } from "./solr.js";
+import { type Spelling, type SpellingSettings, spellingSetting } from "./spelling.js";
+
+export const ENGINES = {
+  azure,
+  caml,
+  coveo,
+  elasticsearch,
+  lucene,
+  meilisearch,
+  opensearch: elasticsearch,
+  postgresql,
+  predicate,
+  qdrant,
+  solr,
+} satisfies Record<string, Engine>;
+
+type Engines = typeof ENGINES;
+export type EngineName = keyof Engines;
+export type FilterOf<E extends EngineName> = Parameters<Engines[E]["combine"]>[0];
+export type FilterSettings<E extends EngineName = EngineName> = E extends EngineName
+  ? { engine: E; spelling?: SpellingSettings } & z.input<Engines[E]["settings"]>
+  : never;
+
+/** One entry of `filters:`, ready to use. */
+export interface Filter {
+  readonly engine: EngineName;
+  /** Its own, if it does not use the identity's principals. */
+  readonly spelling: Spelling | undefined;
+  readonly open: OpenRules;
+  build(searcher: Searcher | null | undefined): unknown;
+}
+
+export function filterSetting(knownSources: readonly string[]): z.ZodType<Filter> {
+  const common = { engine: z.enum(Object.keys(ENGINES) as [EngineName]), spelling: z.unknown().optional() };
+  return z.looseObject(common).transform(({ engine, spelling: given, ...own }, context) => {
+    const translator = checkWithin<Translator<unknown>>(context, ENGINES[engine].settings, own, []);
+    const hasSpelling = given !== undefined || translator?.template !== undefined;
+    const spelling = hasSpelling
+      ? checkWithin(context, spellingSetting(knownSources, translator?.template), given ?? {}, ["spelling"])
+      : undefined;
+    if (!translator) return z.NEVER;
+
+    const open = translator.open ?? {};
+    const objection = (principal: string): string | undefined => {
+      if (principal === "") return "it is empty";
+      return principal.isWellFormed() ? translator.objection?.(principal) : "it is not valid Unicode";
+    };
+    const markerFault = open.public === undefined ? undefined : objection(open.public);
+    if (markerFault)
+      context.addIssue({ code: "custom", path: ["public"], message: `cannot be held by this engine: ${markerFault}` });
+
+    const build = (searcher: Searcher | null | undefined): unknown => {
+      const principals = heldBy(searcher, spelling, open);
+      for (const principal of principals) {
+        const why = objection(principal);
+        if (why) throw unsupported(principal, why);
+      }
+      return translator.build(principals, searcher ?? undefined);
+    };
+    return { engine, spelling, open, build };
+  });
+}
+
+/** The entries that match this person. Only somebody holds the public marker: no identity, no results. */
+export function heldBy(
+  searcher: Searcher | null | undefined,
+  spelling: Spelling | undefined,
+  open: OpenRules,
+): string[] {
+  const principals = spelling ? principalsOf(searcher?.claims ?? [], spelling) : [...(searcher?.principals ?? [])];
+  if (principals.length > 0 && open.public !== undefined && !principals.includes(open.public))
+    principals.push(open.public);
+  return principals;
+}

@@ -1,0 +1,43 @@
+// `claims-relay/search`. See docs/filters.md.
+import type { AccessLists, Explanation } from "../../claims/verdict.js";
+import { requireValid } from "../../runtime/setting-faults.js";
+import type { Searcher } from "./engine.js";
+import { explainAccess } from "./explain.js";
+import { ENGINES, type EngineName, type FilterOf, type FilterSettings, filterSetting } from "./filters.js";
+import { type Spelling, type SpellingSettings, spellingSetting } from "./spelling.js";
+
+export type { AccessLists, EngineName, Explanation, FilterOf, FilterSettings, SpellingSettings };
+
+type Combine<E extends EngineName> = (typeof ENGINES)[E]["combine"];
+
+/** Takes one entry of `filters:`. The function that it returns gives a person's filter; for nobody, one that matches nothing. */
+export function createFilter<E extends EngineName>(
+  settings: { engine: E } & FilterSettings<E>,
+): (identity: Searcher | null | undefined) => FilterOf<E> {
+  const { build } = requireValid(filterSetting([]), settings);
+  return build as (identity: Searcher | null | undefined) => FilterOf<E>;
+}
+
+/** Narrows your own query by a filter, without changing either. */
+export function combine<E extends EngineName>(
+  engine: E,
+  filter: FilterOf<E>,
+  query: Parameters<Combine<E>>[1],
+): ReturnType<Combine<E>> {
+  const narrow = ENGINES[engine].combine as (filter: unknown, query: unknown) => ReturnType<Combine<E>>;
+  return narrow(filter, query);
+}
+
+/** For the indexer: the function that the receiver spells principals with. The first is the claim's own spelling. */
+export function createSpelling(settings: SpellingSettings = {}): Spelling {
+  return requireValid(spellingSetting([]), settings);
+}
+
+/** Says whether a document shows, and why. Give one pair of lists per level, and the filter's settings if it has any. */
+export function explain(
+  identity: Searcher | null | undefined,
+  lists: AccessLists | readonly AccessLists[],
+  filter?: FilterSettings,
+): Explanation {
+  return explainAccess(identity, lists, filter ? requireValid(filterSetting([]), filter) : {});
+}

@@ -1,0 +1,28 @@
+import { z } from "zod";
+import { chunksOf, DOTTED_NAME, levelSettings, levelsOf, overTermLimit, type Translator } from "./engine.js";
+
+/** Under the default limit of 1,024 clauses in one boolean query. */
+const CLAUSES_PER_GROUP = 1000;
+
+export const lucene = {
+  settings: z.strictObject(levelSettings(DOTTED_NAME)).transform((settings, context): Translator<string> => {
+    const levels = levelsOf(settings, context);
+    return {
+      open: settings,
+      objection: overTermLimit,
+      build(principals) {
+        if (principals.length === 0) return "+*:* -*:*";
+        const quoted = principals.map((each) => `"${each.replace(/[\\"]/g, "\\$&")}"`);
+        const anyHeld = chunksOf(quoted, CLAUSES_PER_GROUP)
+          .map((group) => `(${group.join(" OR ")})`)
+          .join(" OR ");
+        return levels
+          .map(({ allow, deny }) => `+${allow}:(${anyHeld})${deny ? ` -${deny}:(${anyHeld})` : ""}`)
+          .join(" ");
+      },
+    };
+  }),
+
+  /** The filter comes first and is closed, so no bracket, quote or operator in the caller's text can reach it. */
+  combine: (filter: string, own: string): string => (own.trim() === "" ? filter : `+(${filter}) +(${own})`),
+};

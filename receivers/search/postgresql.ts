@@ -1,0 +1,34 @@
+import { z } from "zod";
+import { DOTTED_NAME, type Level, levelSettings, levelsOf, type Translator } from "./engine.js";
+
+/** A condition for a `WHERE`, and the values of its `$n`. */
+export interface Condition {
+  text: string;
+  values: unknown[];
+}
+
+export const postgresql = {
+  settings: z.strictObject(levelSettings(DOTTED_NAME)).transform((settings, context): Translator<Condition> => {
+    const text = conditionOf(levelsOf(settings, context));
+    return {
+      open: settings,
+      objection: (principal) => (principal.includes("\0") ? "text cannot hold a NUL character" : undefined),
+      // No entry is in an empty array, so nobody needs no other text, and callers can count on one parameter.
+      build: (principals) => ({ text, values: [principals] }),
+    };
+  }),
+
+  /** The caller's `$n` keep their numbers. */
+  combine(filter: Condition, { text, values }: Condition): Condition {
+    const ours = filter.text.replaceAll("$1", () => `$${values.length + 1}`);
+    return { text: text.trim() === "" ? ours : `${ours} AND (${text}\n)`, values: [...values, ...filter.values] };
+  },
+};
+
+/** `= ANY` of a constant array is hashed once per query; `&&` compares every pair in every row. */
+function conditionOf(levels: Level[]): string {
+  const column = (name: string): string => name.replace(/\w+/g, '"$&"');
+  const holds = (name: string): string =>
+    `EXISTS (SELECT 1 FROM unnest(${column(name)}) claims_relay_entry WHERE claims_relay_entry = ANY($1::text[]))`;
+  return `(${levels.flatMap(({ allow, deny }) => [holds(allow), ...(deny ? [`NOT ${holds(deny)}`] : [])]).join(" AND ")})`;
+}

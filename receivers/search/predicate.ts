@@ -1,0 +1,39 @@
+import { z } from "zod";
+import { RelayError } from "../../runtime/errors.js";
+import { type Level, levelSettings, levelsOf, type Translator } from "./engine.js";
+
+type Test = (document: object) => boolean;
+
+/** Over HTTP it is sent as what it tests: `{ principals, levels }`. */
+type Predicate = Test & { toJSON(): { principals: string[]; levels: Level[] } };
+
+export const predicate = {
+  settings: z.strictObject(levelSettings(/./)).transform((settings, context): Translator<Predicate> => {
+    const levels = levelsOf(settings, context);
+    return {
+      open: settings,
+      build(principals) {
+        const held = new Set(principals);
+        const holds = (document: object, field: string): boolean =>
+          entriesOf(Reflect.get(document, field), field).some((entry) => held.has(entry));
+        const test: Test = (document) =>
+          levels.every(({ allow, deny }) => holds(document, allow) && !(deny && holds(document, deny)));
+        return Object.assign(test, { toJSON: () => ({ principals, levels }) });
+      },
+    };
+  }),
+
+  combine:
+    (filter: Predicate, own: Test): Test =>
+    (document) =>
+      filter(document) && own(document),
+};
+
+/** A list of another shape is an error: read as empty, a deny list would deny nobody. */
+export function entriesOf(list: unknown, name: string): string[] {
+  const entries: unknown[] = [list ?? []].flat();
+  if (entries.every((entry) => typeof entry === "string")) return entries;
+  throw new RelayError("query_refused", `The document's \`${name}\` is not a list of strings.`, {
+    cure: "Give it as an array.",
+  });
+}

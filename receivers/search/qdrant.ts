@@ -1,0 +1,24 @@
+import { z } from "zod";
+import { DOTTED_NAME, levelSettings, levelsOf, type Translator } from "./engine.js";
+
+type Clause = Record<string, unknown>;
+
+export const qdrant = {
+  settings: z.strictObject(levelSettings(DOTTED_NAME)).transform((settings, context): Translator<Clause> => {
+    const levels = levelsOf(settings, context);
+    return {
+      open: settings,
+      build(principals) {
+        // An empty clause matches everything; an empty list of ids does not.
+        if (principals.length === 0) return { must: [{ has_id: [] }] };
+        const holds = (key: string): Clause => ({ key, match: { any: principals } });
+        return {
+          must: levels.map(({ allow }) => holds(allow)),
+          must_not: levels.flatMap(({ deny }) => (deny ? [holds(deny)] : [])),
+        };
+      },
+    };
+  }),
+
+  combine: (filter: Clause, own: Clause): Clause => ({ must: [filter, own] }),
+};

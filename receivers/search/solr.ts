@@ -1,0 +1,67 @@
+import { z } from "zod";
+import {
+  cannotCombine,
+  DOTTED_NAME,
+  type Level,
+  levelSettings,
+  levelsOf,
+  overTermLimit,
+  type Translator,
+  unusedSeparator,
+} from "./engine.js";
+
+/** Request parameters, to be sent in a POST. */
+type Parameters = Record<string, string | string[]>;
+
+const NO_SECURITY = "__nosecurity__";
+const MANIFOLDCF_LEVELS = ["share", "parent", "document"].map((level) => ({
+  allow: `allow_token_${level}`,
+  deny: `deny_token_${level}`,
+}));
+/** `{!bool}` takes request parameters of these names as clauses that it lacks, which would change its meaning. */
+const RESERVED = /^(?:must|must_not|should|filter|claimsRelay\w*)$/;
+
+export const solr = {
+  settings: z
+    .strictObject({ ...levelSettings(DOTTED_NAME), preset: z.literal("manifoldcf").optional() })
+    .transform((settings, context): Translator<Parameters> => {
+      const levels = levelsOf(settings, context, settings.preset && MANIFOLDCF_LEVELS);
+      const openMarker = settings.preset && NO_SECURITY;
+      return {
+        open: { public: settings.public, openMarker },
+        template: settings.preset && "{source}:{urlValue}",
+        objection: (principal) =>
+          principal === openMarker ? "it is ManifoldCF's mark of an open level" : overTermLimit(principal),
+        build: (principals) => (principals.length === 0 ? { fq: "-*:*" } : build(principals, levels, openMarker)),
+      };
+    }),
+
+  combine(filter: Parameters, parameters: Parameters): Parameters {
+    const clash = Object.keys(parameters).find((name) => RESERVED.test(name));
+    if (clash) throw cannotCombine(`its parameter \`${clash}\` would change the filter`);
+    return { ...parameters, ...filter, fq: [filter.fq ?? [], parameters.fq ?? []].flat() };
+  },
+};
+
+function build(principals: string[], levels: Level[], openMarker: string | undefined): Parameters {
+  const parameters: Parameters = {};
+  const refer = (value: string): string => {
+    const name = `claimsRelay${Object.keys(parameters).length}`;
+    parameters[name] = value;
+    return `$${name}`;
+  };
+  const separator = unusedSeparator(principals);
+  const joined = principals.join(separator);
+  // Solr expands "${" in every parameter. Only a quoted local value can escape it, at the price of a copy per field.
+  const list = /\$\{/.test(joined) ? `'${joined.replace(/[\\'{]/g, "\\$&")}'` : refer(joined);
+  const anyHeld = (field: string): string => refer(`{!terms f=${field} separator='${separator}' v=${list}}`);
+
+  const clauses = levels.flatMap(({ allow, deny }) => {
+    const marked = [allow, deny ?? []].flat().map((field) => `+${field}:${openMarker}`);
+    const allowed = openMarker
+      ? refer(`{!bool should=${anyHeld(allow)} should=${refer(`{!lucene}${marked.join(" ")}`)}}`)
+      : anyHeld(allow);
+    return [`must=${allowed}`, ...(deny ? [`must_not=${anyHeld(deny)}`] : [])];
+  });
+  return { fq: `{!bool ${clauses.join(" ")}}`, ...parameters };
+}

@@ -1,0 +1,150 @@
+import { hash } from "node:crypto";
+import { z } from "zod";
+import type { Claim } from "../../claims/identity.js";
+import { sharePointIssuersSchema, sharePointPrincipals } from "../../claims/sharepoint-principals.js";
+import {
+  canOverlap,
+  compileTemplate,
+  DEFAULT_TEMPLATE,
+  isTemplate,
+  keepsSourcesApart,
+  type Step,
+  stepsOf,
+} from "../../claims/templates.js";
+import { RelayError } from "../../runtime/errors.js";
+import { claimName, flag } from "../../runtime/setting-types.js";
+
+const ANY_TYPE = "*";
+const template = z.string().refine(isTemplate, "must hold {value} or {urlValue}, and may hold {source} and {type}");
+
+const spellingFields = z.strictObject({
+  template: template.default(DEFAULT_TEMPLATE),
+  templates: z
+    .record(
+      claimName,
+      z.preprocess(
+        (value) => (typeof value === "string" ? { [ANY_TYPE]: value } : value),
+        z.record(z.string(), template),
+      ),
+    )
+    .default({}),
+  sharepoint: sharePointIssuersSchema.default({}),
+  lowerCase: flag.default(false),
+  digest: flag.default(false),
+  sources: z.array(claimName).default([]),
+  shared: z.array(z.array(claimName)).default([]),
+});
+type Rules = z.output<typeof spellingFields>;
+
+export type SpellingSettings = "lowerCase" | "digest" | z.input<typeof spellingFields>;
+
+/** The principals of one claim: one, except in SharePoint's spelling. */
+export type Spelling = (claim: Claim) => string[];
+
+/** `knownSources` are those that the rest of the settings name. `defaultTemplate` is a preset's. */
+export function spellingSetting(
+  knownSources: readonly string[],
+  defaultTemplate = DEFAULT_TEMPLATE,
+): z.ZodType<Spelling> {
+  const expand = (value: unknown, context: z.RefinementCtx): unknown => {
+    if (typeof value !== "string")
+      return Array.isArray(value) ? value : { template: defaultTemplate, ...Object(value) };
+    if (value === "lowerCase" || value === "digest") return { template: defaultTemplate, [value]: true };
+    context.addIssue(
+      value === "sharepoint"
+        ? "must say how each source appears in SharePoint, such as { sharepoint: { ad: windows } }"
+        : "must be lowerCase, digest or a section",
+    );
+    return {};
+  };
+  return z.preprocess(expand, spellingFields).transform((rules, context) => {
+    const sources = [
+      ...new Set([
+        ...knownSources,
+        ...rules.sources,
+        ...Object.keys(rules.templates),
+        ...Object.keys(rules.sharepoint),
+      ]),
+    ];
+    if (sources.length === 0 && !keepsSourcesApart(rules.template)) {
+      context.addIssue(
+        "the template does not start with the source, so list the sources that it is for under `sources`",
+      );
+    }
+    for (const [index, source] of sources.entries()) {
+      const rival = rivalOf(rules, source, sources.slice(0, index));
+      if (rival)
+        context.addIssue(
+          `"${rival}" and "${source}" could spell the same principal; tell their templates apart, or if they are meant to, add shared: [[${rival}, ${source}]]`,
+        );
+    }
+    return compile(rules, sources);
+  });
+}
+
+export function digestOfPrincipal(principal: string): string {
+  // As UTF-8, every lone surrogate would be the same character.
+  return hash("sha256", principal.isWellFormed() ? principal : Buffer.from(`\uFEFF${principal}`, "utf16le"), "hex");
+}
+
+function compile(rules: Rules, listed: readonly string[]): Spelling {
+  const bySource = new Map<string, Spelling>();
+  const finish = (principal: string): string => {
+    const text = rules.lowerCase ? principal.toLowerCase() : principal;
+    return rules.digest ? digestOfPrincipal(text) : text;
+  };
+  return (claim) => {
+    let spell = bySource.get(claim.source);
+    if (!spell) {
+      const others = [...listed, ...bySource.keys()];
+      if (
+        !listed.includes(claim.source) &&
+        (!keepsSourcesApart(rules.template) || rivalOf(rules, claim.source, others))
+      ) {
+        throw new RelayError(
+          "spelling_ambiguous",
+          `The spelling does not name the source "${claim.source}", which could spell another's principals.`,
+        );
+      }
+      spell = compileSource(rules, claim.source);
+      bySource.set(claim.source, spell);
+    }
+    return spell(claim).map(finish);
+  };
+}
+
+function compileSource(rules: Rules, source: string): Spelling {
+  const issuer = own(rules.sharepoint, source);
+  const byType = new Map([...templatesOf(rules, source)].map(([type, text]) => [type, compileTemplate(text)]));
+  return (claim) => {
+    const fill = byType.get(claim.type) ?? byType.get(ANY_TYPE);
+    return [...(issuer ? sharePointPrincipals(claim, issuer) : []), ...(fill ? [fill(claim)] : [])];
+  };
+}
+
+/** A source in SharePoint's spelling has only the templates that name it. */
+function templatesOf(rules: Rules, source: string): Map<string, string> {
+  const fallback = own(rules.sharepoint, source) ? {} : { [ANY_TYPE]: rules.template };
+  return new Map(Object.entries({ ...fallback, ...own(rules.templates, source) }));
+}
+
+/** The first of `others` that could spell one of this source's principals, and is not meant to. */
+function rivalOf(rules: Rules, source: string, others: readonly string[]): string | undefined {
+  const templated = (name: string): Step[][] =>
+    [...templatesOf(rules, name)].map(([type, text]) =>
+      stepsOf(text, name, type === ANY_TYPE ? undefined : type, rules.lowerCase),
+    );
+  const encoded = (name: string): Step[][] =>
+    (own(rules.sharepoint, name) ? ["i:0", "c:0", "http://", "https://"] : []).map((start) =>
+      stepsOf(`${start}{value}`, name, undefined, false),
+    );
+  const reaches = (one: string, other: string): boolean =>
+    templated(one).some((left) => [...templated(other), ...encoded(other)].some((right) => canOverlap(left, right)));
+  const isShared = (other: string): boolean =>
+    rules.shared.some((group) => group.includes(source) && group.includes(other));
+  return others.find((other) => !isShared(other) && (reaches(source, other) || reaches(other, source)));
+}
+
+function own<T>(record: Readonly<Record<string, T>>, key: string): T | undefined {
+  return Object.hasOwn(record, key) ? record[key] : undefined;
+}

@@ -1,0 +1,45 @@
+import { type Claim, expiryText, type Identity } from "../claims/identity.js";
+import { RelayError } from "../runtime/errors.js";
+import type { Answers } from "./answers.js";
+import type { Pass } from "./claims-cookie.js";
+import type { EngineName, FilterOf } from "./search/filters.js";
+
+/** Gives the filter of that name in the settings. Name its engine too, to have it checked and the result typed. */
+export interface FilterGetter {
+  (name: string): unknown;
+  <E extends EngineName>(name: string, engine: E): FilterOf<E>;
+}
+
+/** What code in the front-end's own process is told of a request's user. */
+export interface Visitor {
+  readonly identity: Identity;
+  filter(name: string, engine?: EngineName): unknown;
+}
+
+/** Claims are unpacked only when they are read: many requests need just the user's name. */
+export function visitorOf(answers: Answers, pass: Pass): Visitor {
+  const identity: Identity = Object.freeze({
+    ...pass.person,
+    expires: expiryText(pass.token.expiresAt),
+    get claims(): readonly Claim[] {
+      return answers.identity(pass).claims;
+    },
+    get principals(): readonly string[] {
+      return answers.identity(pass).principals;
+    },
+  });
+  return {
+    identity,
+    filter(name, engine) {
+      const filter = answers.filter(name);
+      if (engine !== undefined && engine !== filter.engine) {
+        throw new RelayError("filter_unknown", `The filter "${name}" is for ${filter.engine}, not ${engine}.`);
+      }
+      return filter.build(answers.identity(pass));
+    },
+  };
+}
+
+export function notAdmitted(): RelayError {
+  return new RelayError("not_guarded", "This request has no identity, since its claims cookie was not checked.");
+}

@@ -1,0 +1,70 @@
+import type { Logger } from "pino";
+import { z } from "zod";
+import type { Pass } from "../receivers/claims-cookie.js";
+import { openReceiver, type Receiver } from "../receivers/receiver.js";
+import { receiverSettings } from "../receivers/settings.js";
+import { type Visitor, visitorOf } from "../receivers/visitor.js";
+import { RelayError } from "../runtime/errors.js";
+import { createLog } from "../runtime/log.js";
+import { openRuntime } from "../runtime/runtime.js";
+import { requireValid } from "../runtime/setting-faults.js";
+import { runtimeSettings, scopeOf } from "../runtime/settings.js";
+import { DEFAULT_SETTINGS_FILE, readSettings, type Settings } from "./settings.js";
+
+export interface RelayOptions {
+  /** The settings file. By default `claims-relay.yaml`. */
+  config?: string;
+  /** In place of a file: the same keys, with paths relative to the working folder. */
+  settings?: { receiver: Record<string, unknown>; [setting: string]: unknown };
+  /** A pino logger for the audit lines. By default they go to standard output. */
+  log?: Logger;
+}
+
+export interface Embedded {
+  readonly receiver: Receiver;
+  /** Takes the `Cookie` header. Answers at once for a cookie that it has seen, and throws for a bad one. */
+  admit(header: string | undefined): Visitor | Promise<Visitor>;
+  close(): Promise<void>;
+}
+
+/** The stand-alone receiver's own parts, inside someone else's server. */
+export async function embedReceiver(options: RelayOptions): Promise<Embedded> {
+  const settings = options.settings
+    ? checkSettings(options.settings)
+    : await readSettings(options.config ?? DEFAULT_SETTINGS_FILE, "receiver");
+  if (!settings.receiver) throw new RelayError("settings_invalid", "The settings have no `receiver` section.");
+  const runtime = await openRuntime(
+    settings,
+    (options.log ?? createLog(settings.logLevel)).child({ service: "receiver" }),
+  );
+  const receiver = await openReceiver(settings.receiver, runtime).catch(async (error: unknown) => {
+    await runtime.close();
+    throw error;
+  });
+
+  const visitors = new WeakMap<Pass, Visitor>();
+  const visitorFor = (pass: Pass): Visitor => {
+    let visitor = visitors.get(pass);
+    if (!visitor) {
+      visitor = visitorOf(receiver.answers, pass);
+      visitors.set(pass, visitor);
+    }
+    return visitor;
+  };
+  return {
+    receiver,
+    admit(header) {
+      const pass = receiver.cookie.check(header);
+      return pass instanceof Promise ? pass.then(visitorFor) : visitorFor(pass);
+    },
+    async close() {
+      await receiver.close();
+      await runtime.close();
+    },
+  };
+}
+
+function checkSettings(data: object): Settings {
+  const scope = scopeOf(process.cwd(), data);
+  return requireValid(z.strictObject({ receiver: receiverSettings(scope), ...runtimeSettings(scope) }), data);
+}

@@ -1,0 +1,77 @@
+import type { IncomingMessage, ServerResponse } from "node:http";
+import type { Identity } from "../claims/identity.js";
+import { refuseOrRedirect } from "../receivers/refusal.js";
+import { receiverRoutes } from "../receivers/routes.js";
+import type { EngineName, FilterOf } from "../receivers/search/filters.js";
+import { notAdmitted, type Visitor } from "../receivers/visitor.js";
+import { RelayError } from "../runtime/errors.js";
+import { embedReceiver, type RelayOptions } from "./embedding.js";
+import { createApp } from "./http-app.js";
+
+/** Middleware for Express or `node:http`. It answers `/auth/` itself, and calls `next` only for a signed-in person. */
+export interface RelayHandler {
+  (request: IncomingMessage, response: ServerResponse, next: () => void): void;
+  identity(request: IncomingMessage): Identity;
+  filter(request: IncomingMessage, name: string): unknown;
+  filter<E extends EngineName>(request: IncomingMessage, name: string, engine: E): FilterOf<E>;
+  close(): Promise<void>;
+}
+
+export async function createHandler(options: RelayOptions = {}): Promise<RelayHandler> {
+  const { receiver, admit, close } = await embedReceiver(options);
+  const { prefix } = receiver.site;
+  const visitors = new WeakMap<IncomingMessage, Visitor>();
+  const refusals = new WeakMap<IncomingMessage, unknown>();
+
+  // It never listens: it only writes the answers, so that they are the stand-alone receiver's own.
+  const app = await createApp(receiver.runtime);
+  app.addHook("onRequest", (request, reply, next) => {
+    if (refusals.has(request.raw))
+      refuseOrRedirect(receiver, refusals.get(request.raw), reply, { method: request.method, target: request.url });
+    else if (request.method === "POST" && request.raw.readableDidRead) {
+      next(
+        new RelayError("not_guarded", "Another middleware has read this request's body.", {
+          cure: "Mount claims-relay before any body parser.",
+        }),
+      );
+    } else next();
+  });
+  await app.register(receiverRoutes(receiver), { prefix });
+  await app.ready();
+
+  const handle = (
+    request: IncomingMessage & { originalUrl?: string },
+    response: ServerResponse,
+    next: () => void,
+  ): void => {
+    // Express cuts the path that a middleware is mounted at from `url`.
+    const url = request.originalUrl ?? request.url ?? "/";
+    const answer = (): void => {
+      request.url = url;
+      app.routing(request, response);
+    };
+    const turnAway = (error: unknown): void => {
+      refusals.set(request, error);
+      answer();
+    };
+    const letIn = (visitor: Visitor): void => {
+      visitors.set(request, visitor);
+      next();
+    };
+    if (url.startsWith(`${prefix}/auth/`)) answer();
+    else new Promise<Visitor>((resolve) => resolve(admit(request.headers.cookie))).then(letIn, turnAway);
+  };
+
+  const visitorOf = (request: IncomingMessage): Visitor => {
+    const visitor = visitors.get(request);
+    if (!visitor) throw notAdmitted();
+    return visitor;
+  };
+  const filter = (request: IncomingMessage, name: string, engine?: EngineName): unknown =>
+    visitorOf(request).filter(name, engine);
+  return Object.assign(handle, {
+    identity: (request: IncomingMessage) => visitorOf(request).identity,
+    filter: filter as RelayHandler["filter"],
+    close: () => app.close().then(close),
+  });
+}

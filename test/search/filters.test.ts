@@ -1,0 +1,268 @@
+import { json } from "node:stream/consumers";
+import fc from "fast-check";
+import { describe, expect, it } from "vitest";
+import { combine, createFilter, createSpelling, explain } from "../../receivers/search/index.js";
+import * as standIn from "../support/engine-stand-ins.js";
+import { serveHttp } from "../support/machine.js";
+import { SEED } from "../support/samples.js";
+
+const claim = (source, type, value) => ({ source, type, value });
+const identityOf = (...claims) => ({ claims, principals: claims.map((each) => Object.values(each).join(":")) });
+const ALICE = identityOf(
+  claim("ad", "user", "CORP\\alice"),
+  claim("ad", "group", "Sales, EMEA"),
+  claim("ad", "sid", "S-1-5-32-544"),
+);
+const refusal = (code, text = "") => expect.objectContaining({ code, message: expect.stringContaining(text) });
+
+describe("presets", () => {
+  it("spell as Elastic's connectors do, and take a missing list as public only when told to", () => {
+    const settings = { engine: "elasticsearch", preset: "connectors", spelling: { sources: ["ad"] } };
+    const documents = [{ _allow_access_control: ["sid:S-1-5-32-544"] }, { _allow_access_control: ["group:HR"] }, {}];
+    const shown = (more, identity) =>
+      documents.map((each) => standIn.elasticsearch(createFilter({ ...settings, ...more })(identity), each));
+    expect(shown({}, ALICE)).toEqual([true, false, false]);
+    expect(shown({ missingIsPublic: true }, ALICE)).toEqual([true, false, true]);
+    expect(shown({ missingIsPublic: true }, null)).toEqual([false, false, false]);
+  });
+
+  it("open a ManifoldCF level only when both of its lists say so", () => {
+    const settings = { engine: "solr", preset: "manifoldcf" };
+    const open = ["__nosecurity__"];
+    for (const [allow, deny, visible] of [
+      [open, open, true],
+      [open, ["ad:other"], false],
+      [["ad:Sales%2C+EMEA"], open, true],
+      [["ad:CORP%5Calice"], ["ad:S-1-5-32-544"], false],
+      [[], open, false],
+    ]) {
+      const document = {
+        allow_token_share: open,
+        deny_token_share: open,
+        allow_token_parent: allow,
+        deny_token_parent: deny,
+        allow_token_document: open,
+        deny_token_document: open,
+      };
+      expect([
+        standIn.solr(createFilter(settings)(ALICE), document),
+        explain(ALICE, { allow, deny }, settings).visible,
+      ]).toEqual([visible, visible]);
+    }
+  });
+});
+
+it.each([
+  [{ engine: "postgresql" }, "a\0b"],
+  [{ engine: "qdrant" }, "\uD800"],
+  [{ engine: "azure" }, ""],
+  [{ engine: "lucene" }, "组".repeat(11_000)],
+  [{ engine: "elasticsearch", allow: "acl.keyword" }, "x".repeat(257)],
+  [{ engine: "meilisearch" }, "Admins"],
+  [{ engine: "meilisearch" }, "x".repeat(469)],
+  [{ engine: "caml" }, "straße"],
+  [{ engine: "solr", preset: "manifoldcf", spelling: { template: "{value}", sources: ["s"] } }, "__nosecurity__"],
+])("%j refuses a principal that it cannot hold", (settings, value) => {
+  expect(() => createFilter(settings)({ claims: [claim("s", "group", value)], principals: ["fine", value] })).toThrow(
+    refusal("principal_unsupported"),
+  );
+});
+
+it.each([
+  [{ engine: "mysql" }, "engine: must be one of azure"],
+  [{ engine: "postgresql", allow: 'a") OR true --' }, "allow: is not a field's name"],
+  [{ engine: "solr", denny: "d" }, 'denny: unknown key; the nearest known one is "deny"'],
+  [{ engine: "solr", deny: "d" }, "must name the allow field"],
+  [{ engine: "meilisearch", public: "Everyone" }, "public: cannot be held"],
+  [{ engine: "elasticsearch", preset: "connectors" }, "list the sources"],
+  [{ engine: "lucene", spelling: "sharepoint" }, "must say how each source appears"],
+])("the settings %j are refused", (settings, message) => {
+  expect(() => createFilter(settings)).toThrow(refusal("settings_invalid", message));
+});
+
+describe("combine", () => {
+  it.each([
+    ["azure", "a eq 1) or (true"],
+    ["azure", "a eq ')"],
+    ["solr", { must: "*:*" }],
+    ["solr", { claimsRelay0: "x" }],
+    ["elasticsearch", { suggest: {} }],
+    ["elasticsearch", { aggs: { all: { global: {} } } }],
+    ["elasticsearch", { aggs: { a: { aggs: { b: { terms: { field: "f", min_doc_count: 0 } } } } } }],
+    ["caml", "<Where><Eq/></Where><Where/>"],
+    ["caml", "<Where><Eq/><Eq/></Where>"],
+    ["caml", "<Eq/>"],
+    ["caml", "<View><Where><Eq/></Where></View>"],
+    ["caml", "<Where>"],
+  ])("refuses for %s the query %j, which the filter could not hold", (engine, query) => {
+    expect(() => combine(engine, createFilter({ engine })(null), query)).toThrow(refusal("query_refused"));
+  });
+
+  it("filters a vector search too", () => {
+    const filter = { match_none: {} };
+    expect(combine("elasticsearch", filter, { size: 5, knn: { k: 5, filter: { own: 1 } } })).toEqual({
+      size: 5,
+      knn: { k: 5, filter: [filter, { own: 1 }] },
+    });
+  });
+
+  it.each([
+    ["", "<Where><F/></Where>"],
+    ["<OrderBy/>", "<Where><F/></Where><OrderBy/>"],
+    ["<Query><Where/></Query>", "<Query><Where><F/></Where></Query>"],
+    [
+      '<View Scope="All"><RowLimit>5</RowLimit></View>',
+      '<View Scope="All"><Query><Where><F/></Where></Query><RowLimit>5</RowLimit></View>',
+    ],
+    ["<Where> <Eq>a &amp; b</Eq> </Where>", "<Where><And><F/><Eq>a &amp; b</Eq></And></Where>"],
+  ])("merges CAML into %j", (query, merged) => {
+    expect(combine("caml", "<F/>", query)).toBe(merged);
+  });
+
+  it("never reads a deny list of another shape as empty", () => {
+    expect(() =>
+      createFilter({ engine: "predicate" })(ALICE)({ allow: ALICE.principals, deny: new Set(ALICE.principals) }),
+    ).toThrow(refusal("query_refused"));
+  });
+});
+
+describe("spelling", () => {
+  it.each([
+    [{}, "ad:group:Sales, EMEA"],
+    ["lowerCase", "ad:group:sales, emea"],
+    ["digest", "37cfc52f9e790fc8f8ce2cd49d75e279e4a79a89973c373f4073ff6fb7de06b4"],
+    [{ templates: { ad: { group: "g_{value}", user: "u_{value}" } } }, "g_Sales, EMEA"],
+    [{ templates: { ad: "{type}={urlValue}" }, lowerCase: true }, "group=sales%2c+emea"],
+  ])("%j gives %s", (settings, principal) => {
+    expect(createSpelling(settings)(ALICE.claims[1])).toEqual([principal]);
+  });
+
+  it("keeps a value's own braces as text", () => {
+    expect(createSpelling()(claim("a", "b", "{source}$&"))).toEqual(["a:b:{source}$&"]);
+  });
+
+  it.each([
+    [{ templates: { a: { group: "g:{value}" }, b: { role: "g:{value}" } } }],
+    [{ templates: { a: "{value}" }, sources: ["b"] }],
+    [{ templates: { a: "{value}@a.test", b: "x{value}" } }],
+    [{ templates: { a: "G:{value}", b: "g:{value}" }, lowerCase: true }],
+    [{ template: "{type}:{value}", sources: ["a", "b"] }],
+    [{ templates: { a: "c:0+.w|{value}" }, sharepoint: { b: "windows" } }],
+  ])("refuses %j unless the sources are meant to share", (settings) => {
+    expect(() => createSpelling(settings)).toThrow(refusal("settings_invalid", "could spell the same principal"));
+    expect(createSpelling({ ...settings, shared: [["a", "b"]] })).toBeTypeOf("function");
+  });
+
+  it("refuses a source that it did not know of and that could collide", () => {
+    expect(() => createSpelling({ templates: { a: "{value}" } })(claim("b", "group", "x"))).toThrow(
+      refusal("spelling_ambiguous"),
+    );
+    expect(createSpelling({ templates: { a: "a/{value}" } })(claim("b", "group", "x"))).toEqual(["b:group:x"]);
+  });
+
+  it("accepts no templates by which two sources do collide", () => {
+    const around = fc
+      .array(fc.constantFrom("a", "b", ":", "{source}", "{type}"), { maxLength: 2 })
+      .map((parts) => parts.join(""));
+    const template = fc.tuple(around, around).map(([before, after]) => `${before}{value}${after}`);
+    const words = (length) =>
+      length === 0 ? [""] : ["", ...words(length - 1).flatMap((word) => [..."ab:"].map((letter) => letter + word))];
+    let accepted = 0;
+    for (const [a, b] of fc.sample(fc.tuple(template, template), { seed: SEED, numRuns: 400 })) {
+      let spell;
+      try {
+        spell = createSpelling({ templates: { a, b } });
+      } catch {
+        continue;
+      }
+      accepted++;
+      const all = (source) =>
+        ["a", "b", "ab"].flatMap((type) => words(4).flatMap((value) => spell(claim(source, type, value))));
+      const ofA = new Set(all("a"));
+      expect(
+        all("b").filter((each) => ofA.has(each)),
+        `${a} and ${b}`,
+      ).toEqual([]);
+    }
+    expect(accepted).toBeGreaterThan(50);
+  });
+});
+
+describe("explain", () => {
+  const sales = "ad:group:Sales, EMEA";
+  it.each([
+    [{ allow: ["x", sales] }, { visible: true, reason: "allowed", entry: sales }],
+    [
+      { allow: [sales], deny: ["ad:sid:S-1-5-32-544"] },
+      { visible: false, reason: "denied", entry: "ad:sid:S-1-5-32-544" },
+    ],
+    [{ allow: [] }, { visible: false, reason: "empty_allow" }],
+    [[{ allow: [sales] }, { allow: ["x"] }], { visible: false, reason: "not_allowed", level: 1, nearMisses: [] }],
+  ])("judges %j", (lists, verdict) => {
+    expect(explain(ALICE, lists)).toMatchObject(verdict);
+  });
+
+  it.each([
+    ["ad:group:sales, emea", "case", sales],
+    ["ad:group:Sales,\u00a0EMEA ", "spaces", sales],
+    ["partner:group:Sales, EMEA", "source", sales],
+    ["Sales, EMEA", "spelling", sales],
+    ["ad:role:Sales, EMEA", "spelling", sales],
+    [createSpelling("digest")(ALICE.claims[1])[0], "spelling", sales],
+    ["i:0#.w|corp\\alice", "spelling", "ad:user:CORP\\alice"],
+    ["ad:user:alice", "spelling", "ad:user:CORP\\alice"],
+  ])("finds the near miss %j", (entry, difference, yours) => {
+    expect(explain(ALICE, { allow: [entry] })).toMatchObject({
+      visible: false,
+      nearMisses: [{ list: "allow", entry, difference, yours }],
+    });
+  });
+});
+
+describe("Coveo (a stand-in)", () => {
+  async function start(status = 200) {
+    const calls = [];
+    const { url } = await serveHttp(async (request, response) => {
+      calls.push({ path: request.url, authorization: request.headers.authorization, body: await json(request) });
+      response.writeHead(status).end('{"token":"abc"}');
+    });
+    return {
+      calls,
+      filter: createFilter({
+        engine: "coveo",
+        url,
+        apiKey: "key",
+        searchHub: "intranet",
+        identities: [{ source: "ad", type: "user", provider: "AD" }],
+      }),
+    };
+  }
+
+  it("gets a token for the listed identities only", async () => {
+    const { calls, filter } = await start();
+    const request = await combine(
+      "coveo",
+      filter(identityOf(...ALICE.claims, claim("partner", "user", "CORP\\root"))),
+      { method: "POST" },
+    );
+    expect(request.headers.get("authorization")).toBe("Bearer abc");
+    expect(calls).toEqual([
+      {
+        path: "/rest/search/v2/token",
+        authorization: "Bearer key",
+        body: {
+          userIds: [{ name: "CORP\\alice", provider: "AD", type: "User" }],
+          validFor: 900_000,
+          searchHub: "intranet",
+        },
+      },
+    ]);
+  });
+
+  it("gets none for nobody, or when Coveo refuses", async () => {
+    const { calls, filter } = await start(403);
+    await expect(filter(undefined)).rejects.toMatchObject({ code: "identity_unmapped" });
+    expect(calls).toEqual([]);
+    await expect(filter(ALICE)).rejects.toMatchObject({ code: "upstream_unavailable" });
+  });
+});

@@ -1,0 +1,212 @@
+// One plain model, and every engine held to it: alone, and combined with a query of the caller's own.
+import { execFileSync } from "node:child_process";
+import fc from "fast-check";
+import { expect, it } from "vitest";
+import { combine, createFilter, createSpelling, explain } from "../../receivers/search/index.js";
+import { describeReal } from "../support/describe-real.js";
+import * as standIn from "../support/engine-stand-ins.js";
+import { startPostgreSql } from "../support/postgresql.js";
+import { LUCENE_JARS } from "../support/real-servers.js";
+import { SEED } from "../support/samples.js";
+
+const PUBLIC = "everyone";
+const LEVELS = [{ allow: "allow0", deny: "deny0" }, { allow: "allow1", deny: "deny1" }, { allow: "allow2" }];
+const FIELDS = LEVELS.flatMap(Object.values);
+
+function modelShows(held, levels, document) {
+  const holds = (field) => (document[field] ?? []).some((entry) => entry === PUBLIC || held.includes(entry));
+  return held.length > 0 && levels.every(({ allow, deny }) => holds(allow) && !holds(deny));
+}
+
+const PIECES = [
+  ..."\\\"',|;~^#! \t\n*?:(){}[]<>&%+-/aAbéŽ组\u2500",
+  "$",
+  `$\{`,
+  `$\{q}`,
+  "🙂",
+  "e\u0301",
+  " OR ",
+  "\\u0041",
+  "NULL",
+  "''",
+  ";#",
+  "$1",
+];
+const awkward = fc.array(fc.constantFrom(...PIECES), { minLength: 1, maxLength: 4 }).map((pieces) => pieces.join(""));
+const plainer = fc.stringMatching(/^[a-c"'<&|,${]{1,3}$/);
+
+const scenario = fc.oneof({ arbitrary: fc.constant(awkward), weight: 3 }, fc.constant(plainer)).chain((values) =>
+  fc.uniqueArray(values, { minLength: 2, maxLength: 8 }).chain((pool) => {
+    const entries = fc.option(fc.subarray([...pool, PUBLIC], { maxLength: 2 }), { nil: undefined, freq: 12 });
+    const fields = Object.fromEntries(
+      FIELDS.map((field) => [field, field.startsWith("deny") ? fc.oneof(fc.constant([]), entries) : entries]),
+    );
+    return fc.record({
+      held: fc.subarray(pool),
+      levels: fc.constantFrom(1, 1, 2, 3).map((count) => LEVELS.slice(0, count)),
+      documents: fc.array(fc.record({ ...fields, kind: fc.constantFrom(["memo"], ["mail"]) }), {
+        minLength: 12,
+        maxLength: 12,
+      }),
+    });
+  }),
+);
+
+/** The last cases bury the deciding principals among up to 5,000. */
+const CASES = fc.sample(scenario, { seed: SEED, numRuns: 200 }).map((each, index) => {
+  const total = [1023, 1024, 1025, 5000][index - 196] ?? 0;
+  const padding = Array.from({ length: Math.max(0, total - each.held.length) }, (_, n) => `group ${n}`);
+  const held = [...padding, ...each.held];
+  const shown = each.documents.flatMap((document, position) =>
+    modelShows(held, each.levels, document) ? [position] : [],
+  );
+  return { ...each, held, shown, memos: shown.filter((position) => each.documents[position].kind[0] === "memo") };
+});
+
+const filterOf = (engine, { held, levels }, more = {}) =>
+  createFilter({ engine, levels, public: PUBLIC, ...more })({ claims: [], principals: held });
+const positions = (documents, matches) =>
+  documents.flatMap((document, position) => (matches(document) ? [position] : []));
+
+it("has cases of every kind", () => {
+  const shown = CASES.flatMap((each) => each.shown).length;
+  expect([shown > 300, shown < 2000, CASES.some(({ held }) => held.length === 0), CASES.at(-1).held.length]).toEqual([
+    true,
+    true,
+    true,
+    5000,
+  ]);
+});
+
+const READERS = {
+  predicate: [(filter) => filter, (document) => document.kind[0] === "memo", (query) => query],
+  elasticsearch: [
+    (filter) => (d) => standIn.elasticsearch(filter, d),
+    { query: { terms: { kind: ["memo"] } } },
+    (body) => (d) => standIn.elasticsearch(body.query, d),
+  ],
+  qdrant: [(filter) => (d) => standIn.qdrant(filter, d), { must: [{ key: "kind", match: { any: ["memo"] } }] }],
+  solr: [(filter) => (d) => standIn.solr(filter, d), { q: "x", fq: "{!lucene}+kind:memo" }],
+  azure: [(filter) => (d) => standIn.azure(filter, d), "kind/any(t: search.in(t, 'memo', ','))"],
+  meilisearch: [(filter) => (d) => standIn.meilisearch(filter, d), 'kind IN ["memo"]'],
+  caml: [
+    (filter) => standIn.camlMatcher(`<Where>${filter}</Where>`),
+    '<View><Query><Where><Eq><FieldRef Name="kind"/><Value Type="Text">memo</Value></Eq></Where></Query></View>',
+    standIn.camlMatcher,
+  ],
+};
+
+function expectModel(engine, each, filter, documents = each.documents) {
+  const [read, memoQuery, readCombined = read] = READERS[engine === "opensearch" ? "elasticsearch" : engine];
+  expect(positions(documents, read(filter)), JSON.stringify(each.held.slice(-8))).toEqual(each.shown);
+  expect(positions(documents, readCombined(combine(engine, filter, memoQuery)))).toEqual(each.memos);
+}
+
+it.each(["predicate", "elasticsearch", "opensearch", "qdrant", "solr", "azure"])(
+  "%s agrees with the model",
+  (engine) => {
+    for (const each of CASES) expectModel(engine, each, filterOf(engine, each));
+  },
+);
+
+it.each([
+  ["meilisearch", {}],
+  ["caml", { column: "lookup" }],
+  ["caml", { column: "choice" }],
+])("%s %j agrees or refuses, and always agrees by digest", (engine, more) => {
+  const spell = createSpelling("digest");
+  const claimOf = (value) => ({ source: "s", type: "group", value });
+  const respell = (document) => ({
+    ...document,
+    ...Object.fromEntries(
+      FIELDS.map((field) => [
+        field,
+        document[field]?.map((entry) => (entry === PUBLIC ? entry : spell(claimOf(entry))[0])),
+      ]),
+    ),
+  });
+  const outcomes = new Set();
+  for (const each of CASES) {
+    const byDigest = createFilter({ engine, levels: each.levels, public: PUBLIC, spelling: "digest", ...more });
+    expectModel(engine, each, byDigest({ claims: each.held.map(claimOf) }), each.documents.map(respell));
+
+    // As they are, only if the index holds nothing that the engine would alter either.
+    const entries = each.documents.flatMap((document) => FIELDS.flatMap((field) => document[field] ?? []));
+    try {
+      filterOf(engine, { ...each, held: [...each.held, ...entries] }, more);
+    } catch (error) {
+      outcomes.add(error.code);
+      continue;
+    }
+    outcomes.add("agreed");
+    expectModel(engine, each, filterOf(engine, each, more));
+  }
+  expect(outcomes).toEqual(new Set(["agreed", "principal_unsupported"]));
+});
+
+it("explain agrees with the model", () => {
+  for (const { held, levels, documents, shown } of CASES) {
+    const listsOf = (document) => levels.map(({ allow, deny }) => ({ allow: document[allow], deny: document[deny] }));
+    const isVisible = (document) =>
+      explain({ claims: [], principals: held }, listsOf(document), { engine: "predicate", public: PUBLIC }).visible;
+    expect(positions(documents, isVisible)).toEqual(shown);
+  }
+});
+
+describeReal("PostgreSQL: filters", () => {
+  it("agrees with the model", async () => {
+    const database = await startPostgreSql();
+    await database.query(
+      `CREATE TABLE docs (run int, position int, kind text[], ${FIELDS.map((field) => `${field} text[]`).join()})`,
+    );
+    const rows = CASES.flatMap(({ documents }, run) =>
+      documents.map((document, position) => ({ run, position, ...document })),
+    );
+    await database.query("INSERT INTO docs SELECT * FROM json_populate_recordset(NULL::docs, $1)", [
+      JSON.stringify(rows),
+    ]);
+    const select = async ({ text, values }) =>
+      (await database.query(`SELECT position FROM docs WHERE ${text} ORDER BY 1`, values)).rows.map(
+        (row) => row.position,
+      );
+    for (const [run, each] of CASES.entries()) {
+      const filter = filterOf("postgresql", each);
+      expect(await select({ text: `run = ${run} AND ${filter.text}`, values: filter.values })).toEqual(each.shown);
+      const own = { text: "false OR run = $1 AND $2 = ANY(kind) -- memos", values: [run, "memo"] };
+      expect(await select(combine("postgresql", filter, own))).toEqual(each.memos);
+    }
+  });
+});
+
+describeReal("Lucene: filters", () => {
+  it("agrees with the model, under either default operator and whatever the caller's text", () => {
+    const base64 = (text) => Buffer.from(text).toString("base64");
+    const encode = (document) =>
+      Object.entries(document)
+        .flatMap(([field, values]) => (values ?? []).map((value) => `${field}:${base64(value)}`))
+        .join();
+    const runs = CASES.flatMap((each) => {
+      const filter = filterOf("lucene", each);
+      const queries = [
+        [filter, each.shown],
+        [combine("lucene", filter, "memo"), each.memos],
+        [combine("lucene", filter, "*:*) OR (*:*"), each.shown],
+      ];
+      return queries.map(([query, expected]) => ({
+        line: [base64(query), ...each.documents.map(encode)].join(" "),
+        expected,
+      }));
+    });
+    const input = runs.map(({ line }) => line).join("\n");
+    const output = execFileSync("java", ["-cp", LUCENE_JARS.join(":"), "test/support/LuceneRunner.java"], {
+      input,
+      encoding: "utf8",
+    });
+    expect(
+      output
+        .trim()
+        .split("\n")
+        .map((line) => JSON.parse(line)),
+    ).toEqual(runs.map(({ expected }) => [expected, expected]));
+  });
+});

@@ -1,0 +1,106 @@
+// Stand-ins for the engines that cannot run here. Each reads a query as its vendor's documentation says, and
+// tells whether a document matches. They share no code with the filters.
+import { DOMParser } from "@xmldom/xmldom";
+
+const list = (value) => [value ?? []].flat();
+const anyIn = (document, field, values) => list(document[field]).some((entry) => values.includes(entry));
+
+export function elasticsearch(query, document) {
+  const [[kind, body]] = Object.entries(query);
+  const matches = (clause) => elasticsearch(clause, document);
+  if (kind === "match_none" || kind === "match_all") return kind === "match_all";
+  if (kind === "exists") return list(document[body.field]).length > 0;
+  if (kind === "terms")
+    return Object.entries(body).every(([field, values]) => anyIn(document, field.replace(".keyword", ""), values));
+  const required = [...list(body.must), ...list(body.filter)];
+  const needed = body.minimum_should_match ?? Number(required.length === 0 && list(body.should).length > 0);
+  return (
+    required.every(matches) && !list(body.must_not).some(matches) && list(body.should).filter(matches).length >= needed
+  );
+}
+
+export function qdrant(filter, document) {
+  if (filter.has_id) return filter.has_id.includes(document.id);
+  if (filter.key) return anyIn(document, filter.key, filter.match.any);
+  const matches = (clause) => qdrant(clause, document);
+  return list(filter.must).every(matches) && !list(filter.must_not).some(matches);
+}
+
+export function solr(parameters, document) {
+  if (
+    Object.values(parameters)
+      .flat()
+      .some((value) => /\$\{/.test(value))
+  )
+    throw new Error("Solr would expand a macro");
+  function matches(query) {
+    if (query === "-*:*") return false;
+    if (query.startsWith("{!lucene}"))
+      return [...query.matchAll(/\+(\w+):(\w+)/g)].every(([, field, value]) => anyIn(document, field, [value]));
+    const local = { must: [], must_not: [], should: [], f: [], separator: [], v: [] };
+    for (const [, name, quoted, bare] of query.matchAll(/ (\w+)=(?:'((?:[^'\\]|\\.)*)'|([^ }]+))/gs)) {
+      local[name].push(quoted?.replace(/\\(.)/gs, "$1") ?? (bare.startsWith("$") ? parameters[bare.slice(1)] : bare));
+    }
+    if (query.startsWith("{!terms ")) return anyIn(document, local.f[0], local.v[0].split(local.separator[0] ?? ","));
+    return (
+      local.must.every(matches) &&
+      !local.must_not.some(matches) &&
+      (local.must.length > 0 || local.should.some(matches))
+    );
+  }
+  return list(parameters.fq).every(matches);
+}
+
+/** Replaces each comparison by its truth, and then nothing but `and` and brackets may be left. */
+function conjunction(text) {
+  if (!/^\(*(true|false)\)*( and \(*(true|false)\)*)*$/i.test(text))
+    throw new Error(`Cannot read ${text.slice(0, 200)}`);
+  return !text.includes("false");
+}
+
+export function azure(filter, document) {
+  const lambda = /(\w+)\/(any\(t: |all\(t: not )search\.in\(t, '((?:[^']|'')*)', '([^'])'\)\)/g;
+  return conjunction(
+    filter.replace(
+      lambda,
+      (_, field, form, values, delimiter) =>
+        anyIn(document, field, values.replaceAll("''", "'").split(delimiter)) === form.startsWith("any"),
+    ),
+  );
+}
+
+export function meilisearch(filter, document) {
+  const normalize = (value) => Buffer.from(value.trim().normalize("NFKD").toLowerCase()).subarray(0, 468).toString();
+  const compare = (_, field, not, values) => {
+    const wanted = [...values.matchAll(/"((?:[^"\\]|\\.)*)"/gs)].map(([, value]) =>
+      normalize(value.replaceAll('\\"', '"')),
+    );
+    return list(document[field]).some((entry) => wanted.includes(normalize(entry))) !== Boolean(not);
+  };
+  const exists = (_, field, not) => field in document !== Boolean(not);
+  return list(filter).every((part) =>
+    conjunction(
+      part
+        .replace(/(\w+) (NOT )?IN \[((?:"(?:[^"\\]|\\.)*"(?:, )?)*)\]/gs, compare)
+        .replace(/(\w+) (NOT )?EXISTS/g, exists),
+    ),
+  );
+}
+
+export function camlMatcher(query) {
+  const children = (node) => Array.from(node.childNodes);
+  const fold = (text) => text.toLowerCase().trimEnd();
+  function matches(node, document) {
+    const [first, second] = children(node);
+    if (children(node).length !== (node.tagName === "IsNull" ? 1 : 2))
+      throw new Error(`${node.tagName} has the wrong number of children`);
+    if (node.tagName === "And") return matches(first, document) && matches(second, document);
+    if (node.tagName === "Or") return matches(first, document) || matches(second, document);
+    const values = list({ ID: "1", ...document }[first.getAttribute("Name")]).map(fold);
+    if (node.tagName === "IsNull") return values.length === 0;
+    // As in SQL, a comparison with an empty column is never true.
+    return values.length > 0 && values.includes(fold(second.textContent)) === ["Includes", "Eq"].includes(node.tagName);
+  }
+  const where = new DOMParser().parseFromString(query, "text/xml").getElementsByTagName("Where")[0];
+  return (document) => matches(where.firstChild, document);
+}

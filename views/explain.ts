@@ -1,0 +1,59 @@
+import type { Explanation, NearMiss } from "../claims/verdict.js";
+import { type Html, html } from "./html.js";
+
+export interface ExplainForm {
+  action: string;
+  filters: readonly string[];
+  filter: string;
+  allow: string;
+  deny: string;
+  explanation: Explanation | undefined;
+}
+
+const MAX_NEAR_MISSES = 50;
+
+const REASONS: Record<Explanation["reason"], string> = {
+  allowed: "You hold the allow entry",
+  public: "It is marked as public",
+  denied: "A deny outranks every allow, and you hold the deny entry",
+  not_allowed: "You hold none of its allow entries.",
+  empty_allow: "Its allow list is empty, so it shows to nobody.",
+  no_identity: "You have no principals in this spelling.",
+};
+
+const DIFFERENCES: Record<NearMiss["difference"], string> = {
+  case: "differs in letter case from",
+  spaces: "differs in spaces or invisible characters from",
+  source: "names another source than",
+  spelling: "may be another spelling of",
+};
+
+export function explainSection({ action, filters, filter, allow, deny, explanation }: ExplainForm): Html {
+  const option = (name: string): Html => html`<option ${name === filter && "selected"}>${name}</option>`;
+  // A parser drops the line break that follows <textarea>, so one is there to be dropped.
+  const list = (name: string, label: string, content: string): Html =>
+    html`<div><label for="${name}">${label}</label><textarea id="${name}" name="${name}" rows="4" spellcheck="false">\n${content}</textarea></div>`;
+  return html`<details class="card" id="explain" ${explanation && "open"}>
+<summary><h2>Why can't I see this document?</h2></summary>
+${explanation && verdict(explanation)}
+<form method="post" action="${action}#explain">
+<p class="soft">Paste its lists from the index: one entry a line, or a JSON array. With several levels, put a line of <code>---</code> between them.</p>
+<div class="facts">${list("allow", "Allow list", allow)}${list("deny", "Deny list", deny)}</div>
+<div class="row">${
+    filters.length > 0 &&
+    html`<select name="filter" aria-label="Filter"><option value="">The receiver's own spelling</option>${filters.map(option)}</select>`
+  }<button>Explain</button></div>
+</form></details>`;
+}
+
+function verdict({ visible, reason, entry, level, nearMisses }: Explanation): Html {
+  const exactly = (text: string): Html =>
+    html`<code class="tag">${text.replace(/[^\S ]|\p{Cf}/gu, (each) => `\\u{${each.codePointAt(0)?.toString(16)}}`)}</code>`;
+  const nearMiss = (miss: NearMiss): Html =>
+    html`<li>The ${miss.list} entry ${exactly(miss.entry)} ${DIFFERENCES[miss.difference]} your ${exactly(miss.yours)}.${miss.list === "deny" && " If it is meant for you, it is not working."}</li>`;
+  return html`<div role="status" id="verdict">
+<p class="${visible ? "hint" : "alert"}"><strong>${visible ? "You can see it." : "You cannot see it."}</strong> ${REASONS[reason]} ${entry !== undefined && exactly(entry)}${level > 0 && ` (level ${level + 1})`}</p>
+${nearMisses.length > 0 && html`<h3>Near misses</h3><ul>${nearMisses.slice(0, MAX_NEAR_MISSES).map(nearMiss)}</ul>`}
+${nearMisses.length > MAX_NEAR_MISSES && html`<p class="soft">And ${nearMisses.length - MAX_NEAR_MISSES} more.</p>`}
+</div>`;
+}
