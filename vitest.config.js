@@ -2,7 +2,8 @@ import { defineConfig } from "vitest/config";
 
 export default defineConfig({
   test: {
-    include: ["test/**/*.test.ts"],
+    // The domain tests run inside a Samba domain: see test/provider/active-directory.test.ts.
+    include: [process.env.TEST_DOMAIN ? "test/domain/*.domain.ts" : "test/**/*.test.ts"],
     globalSetup: "test/support/report-skipped.ts",
     testTimeout: 60_000,
     hookTimeout: 120_000,

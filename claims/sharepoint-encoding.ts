@@ -43,7 +43,7 @@ export interface SharePointClaim {
   readonly valueType?: string;
   readonly issuerType: IssuerType;
   /** Absent for `windows` and `farm`. */
-  readonly issuer?: string;
+  readonly issuer?: string | undefined;
   readonly value: string;
 }
 

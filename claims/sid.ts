@@ -7,3 +7,12 @@ export function splitSid(text: string): { prefix: string; rid: number } | undefi
   const [, prefix, rid] = SID_PATTERN.exec(text) ?? [];
   return prefix === undefined || Number(rid) > MAX_RID ? undefined : { prefix, rid: Number(rid) };
 }
+
+/** From the binary form of MS-DTYP 2.4.2.2. */
+export function formatSid(bytes: Buffer): string {
+  const count = bytes[1] ?? 0;
+  if (bytes[0] !== 1 || bytes.length !== 8 + 4 * count) throw new Error("a SID is damaged");
+  let text = `S-1-${bytes.readUIntBE(2, 6)}`;
+  for (let index = 0; index < count; index++) text += `-${bytes.readUInt32LE(8 + 4 * index)}`;
+  return text;
+}

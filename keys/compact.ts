@@ -1,6 +1,6 @@
 import { CompactSign, compactVerify, decodeProtectedHeader } from "jose";
 import { quote, RelayError } from "../runtime/errors.js";
-import { findKey, type Key, type PrivateKey } from "./key.js";
+import type { Key, PrivateKey } from "./key.js";
 
 export type Header = Readonly<Record<string, unknown>>;
 
@@ -24,21 +24,23 @@ export function peekHeader(compact: string, partCount: 3 | 5): Header {
   throw new RelayError("token_malformed", "The token is damaged, or is not a token.");
 }
 
-/** `keysFor` picks the keys that may have signed it, from the unchecked header. */
+/** Finds the key of that id among those that may have signed. The header is not checked yet. */
+export type KeyFinder = (id: string, header: Header) => Promise<Key | undefined>;
+
 export async function verifyCompact(
   compact: string,
   typ: string,
-  keysFor: (header: Header) => readonly Key[],
+  findKey: KeyFinder,
 ): Promise<{ header: Header; payload: Uint8Array; keyId: string }> {
   const header = peekHeader(compact, 3);
   if (header.typ !== typ || typeof header.kid !== "string") {
     throw new RelayError("token_malformed", "The token is of another kind.");
   }
-  const key = findKey(keysFor(header), header.kid);
+  const key = await findKey(header.kid, header);
   if (!key) {
     throw new RelayError(
       "token_key_unknown",
-      `The token was signed with the key ${quote(header.kid)}, which is not in the public key file here.`,
+      `The token was signed with the key ${quote(header.kid)}, which is not among the public keys here.`,
     );
   }
   try {

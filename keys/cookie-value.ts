@@ -3,6 +3,8 @@ import { SECRET_LENGTH, SECRET_PATTERN } from "../runtime/secrets.js";
 
 /** For the whole `Set-Cookie` value. It leaves 500 bytes for the other headers in nginx's default 4 KB buffer. */
 export const COOKIE_BUDGET = 3500;
+/** Between the tokens of several providers. */
+export const TOKEN_SEPARATOR = "~";
 export const DEFAULT_COOKIE_NAME = "claims";
 
 export type CookieValue = { secret: string; token: string } | { secret: string; digest: string };

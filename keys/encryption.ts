@@ -1,7 +1,7 @@
 import { CompactEncrypt, compactDecrypt } from "jose";
 import { RelayError } from "../runtime/errors.js";
 import { peekHeader } from "./compact.js";
-import { findKey, type Key, type PrivateKey } from "./key.js";
+import type { Key, PrivateKey } from "./key.js";
 
 const CIPHER = "A256GCM";
 
@@ -16,10 +16,10 @@ export function encryptToken(token: string, key: Key): Promise<string> {
 
 export async function decryptToken(
   encrypted: string,
-  keys: readonly PrivateKey[],
+  findKey: (id: string) => Promise<PrivateKey | undefined>,
 ): Promise<{ token: string; keyId: string }> {
   const header = peekHeader(encrypted, 5);
-  const key = findKey(keys, header.kid);
+  const key = typeof header.kid === "string" ? await findKey(header.kid) : undefined;
   if (!key)
     throw new RelayError("token_encryption", "The token is encrypted to a key that this receiver does not have.");
   // Anyone can encrypt to a public key, so a compressed JWE would be inflated before any signature is checked.

@@ -6,19 +6,23 @@ import { describeKey, type Key, type KeyUse, type PrivateKey } from "./key.js";
 import { type FoundKey, findKeys, writeKeys } from "./key-text.js";
 
 /** A missing or empty file has no keys. */
-export function readPublicKeys(file: string, use: KeyUse): Promise<Key[]> {
-  return readKeys(file, (found) => {
+export async function readPublicKeys(file: string, use: KeyUse): Promise<Key[]> {
+  return publicKeysIn(await readFileIfPresent(file), file, use);
+}
+
+export function publicKeysIn(bytes: Buffer | undefined, file: string, use: KeyUse): Promise<Key[]> {
+  return keysIn(bytes, file, (found) => {
     if (found.some(({ key }) => key.type === "private")) {
       throw new RelayError("key_file_invalid", `${file} holds a private key, but should be the public key file.`, {
         cure: "Use the public file here. The private one must stay with its own service.",
       });
     }
-    return found.map(({ key, createdAt }) => describeKey(key, use, createdAt));
+    return found.map((each) => describeKey(each.key, use, each));
   });
 }
 
-export function readPrivateKeys(file: string, use: KeyUse): Promise<PrivateKey[]> {
-  return readKeys(file, (found) => {
+export async function readPrivateKeys(file: string, use: KeyUse): Promise<PrivateKey[]> {
+  return keysIn(await readFileIfPresent(file), file, (found) => {
     // A certificate may stand beside its key.
     const secrets = found.filter(({ key }) => key.type === "private");
     if (secrets.length === 0 && found.length > 0) {
@@ -26,10 +30,7 @@ export function readPrivateKeys(file: string, use: KeyUse): Promise<PrivateKey[]
         cure: "Check that the two paths are not swapped.",
       });
     }
-    return secrets.map(async ({ key, createdAt }) => ({
-      ...(await describeKey(key, use, createdAt)),
-      privateKey: key,
-    }));
+    return secrets.map(async (each) => ({ ...(await describeKey(each.key, use, each)), privateKey: each.key }));
   });
 }
 
@@ -60,13 +61,16 @@ export async function writePrivateKeys(file: string, keys: readonly PrivateKey[]
   );
 }
 
-async function readKeys<T extends Key>(file: string, describe: (found: FoundKey[]) => Promise<T>[]): Promise<T[]> {
-  const bytes = await readFileIfPresent(file);
+async function keysIn<T extends Key>(
+  bytes: Buffer | undefined,
+  file: string,
+  describe: (found: FoundKey[]) => Promise<T>[],
+): Promise<T[]> {
   let found: FoundKey[];
   try {
     found = bytes ? findKeys(bytes) : [];
   } catch (error) {
-    throw unusable(file, error instanceof RelayError ? "it is neither text nor DER" : messageOf(error));
+    throw unusable(file, messageOf(error));
   }
   return Promise.all(describe(found)).catch((error: unknown) => {
     throw unusable(file, messageOf(error));

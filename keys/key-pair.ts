@@ -1,5 +1,6 @@
 import { messageOf, RelayError } from "../runtime/errors.js";
 import { withFileLock } from "../runtime/file-lock.js";
+import { readTextFile } from "../runtime/text-file.js";
 import {
   defaultKeyType,
   findKey,
@@ -92,4 +93,14 @@ function privateFileEmpty({ privateFile, publicFile }: KeyPairFiles, publicKeys:
   return new RelayError("key_file_invalid", `${privateFile} is missing or empty, but ${publicFile} holds keys.`, {
     cure: `Copy the private key file from the server that made them to ${privateFile}. To start afresh and sign everyone out, run \`claims-relay keys reset\`.`,
   });
+}
+
+/** Missing files do not count: a volume may just have been unmounted. */
+export async function areBothEmpty({ privateFile, publicFile }: KeyPairFiles): Promise<boolean> {
+  const isEmpty = (file: string): Promise<boolean> =>
+    readTextFile(file).then(
+      (text) => text.trim() === "",
+      () => false,
+    );
+  return (await isEmpty(privateFile)) && (await isEmpty(publicFile));
 }

@@ -1,68 +1,59 @@
-import { createPrivateKey, createPublicKey, type KeyObject, X509Certificate } from "node:crypto";
-import { decodeText } from "../runtime/text-file.js";
+import { createPrivateKey, createPublicKey, type JsonWebKey, type KeyObject, X509Certificate } from "node:crypto";
+import { findBlocks, isDer, textOf } from "../runtime/pem.js";
+import type { KeyTimes } from "./key.js";
 
-export interface FoundKey {
+export interface FoundKey extends KeyTimes {
   key: KeyObject;
-  createdAt: number | undefined;
 }
 
-const PEM_BLOCK = /-----BEGIN ([A-Z0-9 ]+)-----([^-]*)-----END \1-----/g;
-
-/** Finds the keys in a file, in order: PEM however it was pasted, bare base64, or DER. Messages never quote the file. */
+/** Finds the keys in a file, in order: PEM, base64, DER, JWK or JWKS. Messages never quote the file. */
 export function findKeys(bytes: Buffer): FoundKey[] {
-  const binary = bytes[0] === 0x30 ? fromDer(bytes) : undefined;
-  if (binary) return [{ key: binary, createdAt: undefined }];
-
-  const text = decodeText(bytes, "line").replace(/(?:\\r)?\\n/g, "\n");
-  if (/BEGIN ENCRYPTED|Proc-Type:/.test(text))
-    throw new Error("the key has a passphrase; remove it with `openssl pkey`");
-  if (text.includes("---")) return fromPem(text);
-  const bare = text.replace(/^\s*#.*$/gm, "").trim();
-  return bare === "" ? [] : [{ key: fromBase64(bare), createdAt: undefined }];
+  const text = isDer(bytes) ? "" : textOf(bytes).trim();
+  if (text.startsWith("{")) return fromJson(text).map((key) => ({ key }));
+  if (/^(?:ssh-|ecdsa-sha2-)|BEGIN OPENSSH/.test(text))
+    throw new Error("it is an SSH key; make one with `openssl genpkey` instead");
+  return findBlocks(bytes).map(({ der, preamble }) => {
+    const [, comment = ""] = /# key (.*)\s*$/.exec(preamble.slice(-400)) ?? [];
+    const time = (word: string): number | undefined =>
+      Date.parse(new RegExp(` ${word} (\\S+)`).exec(comment)?.[1] ?? "") || undefined;
+    return { key: fromDer(der), createdAt: time("created"), replacedAt: time("replaced") };
+  });
 }
 
 export function writeKeys(heading: string, keys: readonly (FoundKey & { id: string })[]): string {
-  const blocks = keys.map(({ key, id, createdAt }) => {
-    const created = createdAt === undefined ? "" : ` created ${new Date(createdAt).toISOString()}`;
-    return `# key ${id}${created}\n${key.export({ type: key.type === "private" ? "pkcs8" : "spki", format: "pem" })}`;
+  const blocks = keys.map(({ key, id, createdAt, replacedAt }) => {
+    const note = (word: string, time: number | undefined): string =>
+      time === undefined ? "" : ` ${word} ${new Date(time).toISOString()}`;
+    const pem = key.export({ type: key.type === "private" ? "pkcs8" : "spki", format: "pem" });
+    return `# key ${id}${note("created", createdAt)}${note("replaced", replacedAt)}\n${pem}`;
   });
   return [`# ${heading}\n`, ...blocks].join("\n");
 }
 
-function fromPem(text: string): FoundKey[] {
-  const found: FoundKey[] = [];
-  let position = 0;
-  for (const block of text.matchAll(PEM_BLOCK)) {
-    const [whole, label, body = ""] = block;
-    const [, created = ""] = /# key \S+ created (\S+)\s*$/.exec(text.slice(position, block.index)) ?? [];
-    position = block.index + whole.length;
-    // `openssl ecparam -genkey` writes the curve's name as a block of its own.
-    if (label !== "EC PARAMETERS") found.push({ key: fromBase64(body), createdAt: Date.parse(created) || undefined });
+function fromJson(text: string): KeyObject[] {
+  try {
+    const parsed = JSON.parse(text);
+    const all: JsonWebKey[] = parsed.keys ?? [parsed];
+    return all.map((key) => (key.d === undefined ? createPublicKey : createPrivateKey)({ key, format: "jwk" }));
+  } catch {
+    throw new Error("it starts like JSON, but is not a whole JWK or JWKS");
   }
-  if (found.length === 0 || /--(?:BEGIN|END) /.test(text.replace(PEM_BLOCK, ""))) {
-    throw new Error("a key in it is cut off or damaged");
-  }
-  return found;
 }
 
-function fromBase64(text: string): KeyObject {
-  const key = fromDer(Buffer.from(text, "base64"));
-  if (!key) throw new Error("it holds something that is not a key or a certificate");
-  return key;
-}
-
-function fromDer(der: Buffer): KeyObject | undefined {
+function fromDer(der: Buffer): KeyObject {
   const readers = [
+    () => createPublicKey({ key: der, format: "der", type: "spki" }),
     ...(["pkcs8", "pkcs1", "sec1"] as const).map((type) => () => createPrivateKey({ key: der, format: "der", type })),
-    ...(["spki", "pkcs1"] as const).map((type) => () => createPublicKey({ key: der, format: "der", type })),
+    () => createPublicKey({ key: der, format: "der", type: "pkcs1" }),
     () => new X509Certificate(der).publicKey,
   ];
-  for (const read of readers) {
+  // Node reads the first of two keys that were pasted together, and says nothing of the second.
+  for (const read of isDer(der) ? readers : []) {
     try {
       return read();
     } catch {
       // DER does not say which of these it is.
     }
   }
-  return undefined;
+  throw new Error("it holds something that is not one key or certificate");
 }

@@ -8,14 +8,19 @@ export type KeyUse = "signing" | "encryption";
 export const KEY_TYPES = ["Ed25519", "ES256", "RS256"] as const;
 export type KeyType = (typeof KEY_TYPES)[number] | "X25519";
 
-export interface Key {
+export interface KeyTimes {
+  readonly createdAt?: number | undefined;
+  /** When it stopped being the current key. */
+  readonly replacedAt?: number | undefined;
+}
+
+export interface Key extends KeyTimes {
   /** The RFC 7638 thumbprint. */
   readonly id: string;
   readonly type: KeyType;
   /** The one JOSE algorithm that this key is used with, whatever a token asks for. */
   readonly algorithm: string;
   readonly publicKey: KeyObject;
-  readonly createdAt: number | undefined;
 }
 
 export interface PrivateKey extends Key {
@@ -33,7 +38,7 @@ export function defaultKeyType(use: KeyUse): KeyType {
   return use === "signing" ? "Ed25519" : "X25519";
 }
 
-export async function describeKey(key: KeyObject, use: KeyUse, createdAt: number | undefined): Promise<Key> {
+export async function describeKey(key: KeyObject, use: KeyUse, { createdAt, replacedAt }: KeyTimes): Promise<Key> {
   const type = typeOf(key);
   const algorithm = type && ALGORITHMS[use][type];
   if (!type || !algorithm) {
@@ -46,6 +51,7 @@ export async function describeKey(key: KeyObject, use: KeyUse, createdAt: number
     algorithm,
     publicKey,
     createdAt,
+    replacedAt,
   };
 }
 
@@ -57,7 +63,7 @@ export async function makeKey(type: KeyType, use: KeyUse, now: number): Promise<
     ES256: () => generate("ec", { namedCurve: "P-256" }),
     RS256: () => generate("rsa", { modulusLength: 2048 }),
   }[type]();
-  return { ...(await describeKey(privateKey, use, now)), privateKey };
+  return { ...(await describeKey(privateKey, use, { createdAt: now })), privateKey };
 }
 
 export function publicJwkOf({ publicKey, id, algorithm }: Key): JWK {

@@ -1,15 +1,28 @@
-// Keys as a running service holds them: changed files are picked up, and broken ones are not.
+// Keys as a running service holds them: changes are picked up, and broken ones are not.
+import { MINUTE, SECOND } from "../runtime/clock.js";
 import { RelayError } from "../runtime/errors.js";
 import { logFailure } from "../runtime/log.js";
+import { download } from "../runtime/outbound.js";
 import { keepReloading, type Reloading } from "../runtime/reloading.js";
 import type { Runtime } from "../runtime/runtime.js";
-import { hasKeys, type Key, type KeyUse } from "./key.js";
-import { readPublicKeys } from "./key-files.js";
-import { type KeyPair, type KeyPairFiles, openKeyPair, readKeyPair } from "./key-pair.js";
+import { findKey, hasKeys, type Key, type KeyUse } from "./key.js";
+import { publicKeysIn, readPublicKeys } from "./key-files.js";
+import { areBothEmpty, type KeyPair, type KeyPairFiles, openKeyPair, readKeyPair } from "./key-pair.js";
+
+/** A copy that is under way empties the files for a moment too. */
+const EMPTY_ON_PURPOSE_AFTER = 1500;
+const JWKS_LIMITS = { maxBytes: 256 * 1024, timeout: 3 * SECOND };
+
+export type LiveKeys = Reloading<readonly Key[]>;
 
 export async function watchKeyPair(files: KeyPairFiles, { log, now }: Runtime): Promise<Reloading<KeyPair>> {
+  let emptySince = Number.POSITIVE_INFINITY;
   const reload = async (last: KeyPair): Promise<KeyPair> => {
-    const pair = await readKeyPair(files);
+    emptySince = (await areBothEmpty(files)) ? Math.min(emptySince, performance.now()) : Number.POSITIVE_INFINITY;
+    const pair =
+      performance.now() - emptySince > EMPTY_ON_PURPOSE_AFTER
+        ? await openKeyPair(files, now())
+        : await readKeyPair(files);
     if (areSame(pair.privateKeys, last.privateKeys) && areSame(pair.publicKeys, last.publicKeys)) return last;
     log.info({ event: "keys_changed", file: files.privateFile, current: pair.privateKeys[0].id }, "Keys changed.");
     return pair;
@@ -18,18 +31,53 @@ export async function watchKeyPair(files: KeyPairFiles, { log, now }: Runtime): 
 }
 
 /** The file may be empty at first, since the service that fills it may start later. */
-export async function watchPublicKeys(file: string, use: KeyUse, { log }: Runtime): Promise<Reloading<readonly Key[]>> {
-  const empty = new RelayError("keys_unavailable", `${file} is missing or empty.`);
-  const reload = async (last: readonly Key[]): Promise<readonly Key[]> => {
-    const keys = await readPublicKeys(file, use);
-    if (!hasKeys(keys)) throw empty;
+export async function watchPublicKeys(file: string, use: KeyUse, runtime: Runtime): Promise<LiveKeys> {
+  const reload = reloadPublic(file, () => readPublicKeys(file, use), runtime);
+  const first = await readPublicKeys(file, use);
+  if (first.length === 0) logFailure(runtime.log, "reload_failed", noKeysIn(file));
+  return keepReloading<readonly Key[]>("public key file", first, reload, runtime.log);
+}
+
+export async function fetchJwks(url: string, allowInsecureHttp: boolean): Promise<Key[]> {
+  return publicKeysIn(await download(url, { ...JWKS_LIMITS, allowInsecureHttp }), url, "signing");
+}
+
+/** The provider may be down at the start. */
+export async function watchJwks(url: string, allowInsecureHttp: boolean, runtime: Runtime): Promise<LiveKeys> {
+  const reload = reloadPublic(url, () => fetchJwks(url, allowInsecureHttp), runtime);
+  const keys = keepReloading<readonly Key[]>("JWKS", [], reload, runtime.log, { interval: MINUTE, gap: SECOND });
+  await keys.refresh();
+  return keys;
+}
+
+/** An unknown id may be a key that was made a moment ago, so the keys are read again before it is refused. */
+export async function findLiveKey<T, K extends Key>(
+  live: Reloading<T>,
+  keysOf: (value: T) => readonly K[],
+  id: string,
+): Promise<K | undefined> {
+  const known = findKey(keysOf(live.value), id);
+  if (known) return known;
+  await live.refresh();
+  return findKey(keysOf(live.value), id);
+}
+
+function reloadPublic(
+  origin: string,
+  read: () => Promise<Key[]>,
+  { log }: Runtime,
+): (last: readonly Key[]) => Promise<readonly Key[]> {
+  return async (last) => {
+    const keys = await read();
+    if (!hasKeys(keys)) throw noKeysIn(origin);
     if (areSame(keys, last)) return last;
-    log.info({ event: "keys_changed", file, keys: keys.map((key) => key.id) }, "Keys changed.");
+    log.info({ event: "keys_changed", origin, keys: keys.map((key) => key.id) }, "Keys changed.");
     return keys;
   };
-  const first = await readPublicKeys(file, use);
-  if (first.length === 0) logFailure(log, "reload_failed", empty);
-  return keepReloading<readonly Key[]>("public key file", first, reload, log);
+}
+
+function noKeysIn(origin: string): RelayError {
+  return new RelayError("keys_unavailable", `${origin} is missing or empty.`);
 }
 
 function areSame(some: readonly Key[], others: readonly Key[]): boolean {

@@ -20,7 +20,8 @@ export function rotateKeys(files: KeyPairFiles, now: number): Promise<{ promoted
     const active = promoted
       ? [next, await makeKeyFor(files, next, now)]
       : [current, next ?? (await makeKeyFor(files, current, now))];
-    await write(files, active, promoted ? [current, ...previous] : previous, publicKeys);
+    const listed = publicKeys.map((key) => (promoted && key.id === current.id ? { ...key, replacedAt: now } : key));
+    await write(files, active, promoted ? [current, ...previous] : previous, listed);
     return { promoted };
   });
 }
@@ -43,14 +44,16 @@ export function retireKey(files: KeyPairFiles, id: string, now: number): Promise
   });
 }
 
-/** Replaces every key, whatever state the files are in. */
-export function resetKeys(files: KeyPairFiles, now: number): Promise<void> {
+/** Replaces every key, whatever state the files are in. Returns the ids of the old ones. */
+export function resetKeys(files: KeyPairFiles, now: number): Promise<string[]> {
   return changeKeyFiles(files, async () => {
-    const [like] = await readPrivateKeys(files.privateFile, files.use).catch(() => []);
+    const old = await readPrivateKeys(files.privateFile, files.use).catch(() => []);
+    const [like] = old;
     const listed = await readPublicKeys(files.publicFile, files.use).catch(() => []);
     const active = [await makeKeyFor(files, like, now), await makeKeyFor(files, like, now)];
     await write(files, active, [], listed);
     await writePublicKeys(files.publicFile, active);
+    return [...new Set([...old, ...listed].map(({ id }) => id))];
   });
 }
 

@@ -6,8 +6,8 @@ import { packClaims, unpackClaims } from "../claims/packing.js";
 import { SECOND } from "../runtime/clock.js";
 import { RelayError } from "../runtime/errors.js";
 import { SECRET_PATTERN } from "../runtime/secrets.js";
-import { signCompact, verifyCompact } from "./compact.js";
-import type { Key, PrivateKey } from "./key.js";
+import { type KeyFinder, signCompact, verifyCompact } from "./compact.js";
+import type { PrivateKey } from "./key.js";
 
 const TOKEN_TYPE = "claims";
 const FORMAT_VERSION = 1;
@@ -18,7 +18,9 @@ const headerSchema = z.object({
   iat: z.int(),
   exp: z.int().max(1e11),
   chl: z.string().regex(SECRET_PATTERN),
+  ath: z.int(),
   sid: z.string().optional(),
+  sub: z.string().optional(),
 });
 
 /** What a token says of itself. Times are in milliseconds, and are signed in whole seconds. */
@@ -30,6 +32,10 @@ export interface Envelope {
   readonly challenge: string;
   /** The provider's session that this token came from, if any: ending that ends the token. */
   readonly sessionId?: string | undefined;
+  /** The id under which the person's upstream can end the token. */
+  readonly subjectId?: string | undefined;
+  /** When the person last proved who they are. Signed in milliseconds, so that they can sign in just after a `revoke`. */
+  readonly authenticatedAt: number;
 }
 
 /** A token whose signature holds. Its audience, times and challenge are for the receiver to judge. */
@@ -46,7 +52,9 @@ export function signToken(envelope: Envelope, claimSet: ClaimSet, key: PrivateKe
     iat: Math.floor(envelope.issuedAt / SECOND),
     exp: Math.floor(envelope.expiresAt / SECOND),
     chl: envelope.challenge,
+    ath: envelope.authenticatedAt,
     sid: envelope.sessionId,
+    sub: envelope.subjectId,
   };
   return signCompact(
     TOKEN_TYPE,
@@ -56,10 +64,8 @@ export function signToken(envelope: Envelope, claimSet: ClaimSet, key: PrivateKe
   );
 }
 
-export async function verifyToken(token: string, keysOf: (issuer: string) => readonly Key[]): Promise<SignedToken> {
-  const { header, payload, keyId } = await verifyCompact(token, TOKEN_TYPE, ({ iss }) =>
-    keysOf(typeof iss === "string" ? iss : ""),
-  );
+export async function verifyToken(token: string, findKey: KeyFinder): Promise<SignedToken> {
+  const { header, payload, keyId } = await verifyCompact(token, TOKEN_TYPE, findKey);
   if (header.v !== FORMAT_VERSION) {
     throw new RelayError("token_version", "The token is in a format that this receiver does not know.");
   }
@@ -72,6 +78,8 @@ export async function verifyToken(token: string, keysOf: (issuer: string) => rea
     expiresAt: data.exp * SECOND,
     challenge: data.chl,
     sessionId: data.sid,
+    subjectId: data.sub,
+    authenticatedAt: data.ath,
     keyId,
     packedClaims: payload,
   };

@@ -1,27 +1,35 @@
 import type { FastifyReply } from "fastify";
 import { type ClaimSet, identityOf, plainSpelling } from "../claims/identity.js";
+import { namesOf } from "../claims/names.js";
 import { COOKIE_BUDGET, DEFAULT_COOKIE_NAME, formatCookieValue } from "../keys/cookie-value.js";
 import { signToken } from "../keys/token.js";
 import { SECOND } from "../runtime/clock.js";
 import { SiteCookies } from "../runtime/cookies.js";
 import { withFacts } from "../runtime/errors.js";
-import { requestFacts } from "../runtime/log.js";
+import { audit } from "../runtime/log.js";
 import { wantsJson } from "../runtime/requests.js";
+import { userIds } from "../runtime/revocation-ids.js";
 import { randomSecret } from "../runtime/secrets.js";
 import { debugPage } from "../views/debug.js";
-import { sendJson, sendPage } from "../views/page.js";
+import { sendJson, sendPage, sendRedirect } from "../views/page.js";
 import { postingPage } from "../views/transit.js";
 import { collectClaims } from "./collect.js";
-import { type Errand, errandFacts } from "./errand.js";
+import { type Errand, errandFacts, errandUrl } from "./errand.js";
 import { examineProvider } from "./health.js";
 import { sealFor } from "./listed-receivers.js";
 import type { Provider } from "./provider.js";
-import type { Account } from "./sign-in.js";
+import { clearSession } from "./session.js";
+import type { Account, Source } from "./sign-in.js";
+import { signingKey } from "./signing.js";
 
 export interface SignedIn {
-  readonly source: string;
+  readonly source: Source;
   readonly account: Account;
   readonly sessionId?: string | undefined;
+  readonly subjectId?: string | undefined;
+  /** When the person last proved who they are. By default, now. */
+  readonly authenticatedAt?: number;
+  readonly isResumed?: boolean;
 }
 
 /** The end of every kind of sign-in: collects the claims, and runs the errand. */
@@ -31,35 +39,56 @@ export function deliver(
   errand: Errand,
   signedIn: SignedIn,
 ): Promise<FastifyReply> {
-  const facts = { ...errandFacts(errand), source: signedIn.source, user: signedIn.account.user.slice(0, 256) };
+  const facts = { ...errandFacts(errand), source: signedIn.source.name, user: signedIn.account.user.slice(0, 256) };
   return withFacts(facts, async () => {
-    const claimSet = collectClaims(signedIn.source, signedIn.account);
+    const { lookups, runtime } = provider;
+    // Taken before the look-ups, so that a revocation during a slow one still counts.
+    const proven = { authenticatedAt: runtime.now(), ...signedIn };
+    const claimSet = await collectClaims(signedIn.source.entry, signedIn.account, lookups);
+    if (signedIn.isResumed && isRevoked(provider, claimSet, proven.authenticatedAt)) {
+      clearSession(provider, reply);
+      return sendRedirect(reply, errandUrl(provider, errand, { source: signedIn.source.name }));
+    }
     if (errand === "debug") return showClaims(provider, reply, claimSet, signedIn);
 
-    const { token, keyId } = await issue(provider, errand, claimSet, signedIn);
-    const line = {
-      event: "token_issued",
-      ...requestFacts(reply.request),
-      ...facts,
-      claims: claimSet.claims.length,
-      keyId,
-    };
-    provider.runtime.log.info(line, "Token issued.");
+    const { token, keyId } = await issue(provider, errand, claimSet, proven);
     const sealed = await sealFor(errand.receiver, token);
+    audit(
+      runtime.log,
+      reply.request,
+      "token_issued",
+      { ...facts, claims: claimSet.claims.length, keyId },
+      "Token issued.",
+    );
     return sendPage(reply, postingPage(`${errand.receiver.url}/auth/receive`, { token: sealed }));
   });
 }
 
+/** The session holds only the user's name, and an admin may have revoked them by one that a look-up gives. */
+function isRevoked({ runtime }: Provider, claimSet: ClaimSet, since: number): boolean {
+  return userIds(claimSet.source, namesOf(claimSet)).some((id) => runtime.revocations.ends(id, since));
+}
+
 async function issue(
-  { settings, runtime, keys }: Provider,
+  provider: Provider,
   { receiver, challenge }: Exclude<Errand, "debug">,
   claimSet: ClaimSet,
-  { sessionId }: SignedIn,
+  { sessionId, subjectId, authenticatedAt }: SignedIn,
 ): Promise<{ token: string; keyId: string; expiresAt: number }> {
-  const [key] = keys.value.privateKeys;
+  const { settings, runtime } = provider;
+  const key = signingKey(provider);
   const issuedAt = runtime.now();
   const expiresAt = Math.ceil((issuedAt + settings.lifetime) / SECOND) * SECOND;
-  const envelope = { issuer: settings.url, audience: receiver.url, issuedAt, expiresAt, challenge, sessionId };
+  const envelope = {
+    issuer: settings.url,
+    audience: receiver.url,
+    issuedAt,
+    expiresAt,
+    challenge,
+    sessionId,
+    subjectId,
+    authenticatedAt: authenticatedAt ?? issuedAt,
+  };
   return { token: await signToken(envelope, claimSet, key), keyId: key.id, expiresAt };
 }
 

@@ -15,9 +15,9 @@ export function readErrand(provider: Provider, query: unknown): Errand | undefin
   return receiver && tokenErrand(receiver, field(query, "challenge"));
 }
 
-export function errandUrl({ settings }: Provider, errand: Errand, source?: string): string {
+export function errandUrl({ settings }: Provider, errand: Errand, more: Record<string, string> = {}): string {
   const query = errand === "debug" ? { debug: "1" } : { receiver: errand.receiver.url, challenge: errand.challenge };
-  return withQuery(`${settings.url}/claims`, { ...query, source });
+  return withQuery(`${settings.url}/claims`, { ...query, ...more });
 }
 
 /** A short form that waits in a cookie. It is checked again when it comes back. */

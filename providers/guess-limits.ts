@@ -23,13 +23,15 @@ export class GuessLimits {
     private readonly now: Clock,
   ) {}
 
-  /** `verify` gives undefined for a wrong guess. Only wrong guesses stay counted. */
-  guard<T>(account: string, address: string, verify: () => Promise<T | undefined>): Promise<T | undefined> {
+  /** `verify` gives undefined for a wrong guess, which is refused. Only wrong guesses stay counted. */
+  async guard<T>(account: string, address: string, verify: () => Promise<T | undefined>): Promise<T> {
     const key = digestOf(account);
-    return this.#count(this.#addresses, networkOf(address), this.limits.perAddress, () =>
+    const result = await this.#count(this.#addresses, networkOf(address), this.limits.perAddress, () =>
       // In turn, so that many tabs with the right password are not taken for many guesses.
       this.#inTurn(key, () => this.#count(this.#accounts, key, this.limits.perAccount, verify)),
     );
+    if (result === undefined) throw new RelayError("credentials_refused", "The user name or the password is wrong.");
+    return result;
   }
 
   /** Counts before it verifies, or a burst of guesses would all pass the limit together. */

@@ -1,21 +1,42 @@
+import { SECOND } from "../runtime/clock.js";
 import { RelayError } from "../runtime/errors.js";
 import { examine, type Finding, judgeAddress, type Verdict } from "../runtime/findings.js";
 import { isSafeToCall } from "../runtime/outbound.js";
 import { probeStore } from "../runtime/store.js";
+import type { OpenLookup } from "./collect.js";
 import { encryptionKeyOf, type ListedReceiver } from "./listed-receivers.js";
 import type { Provider } from "./provider.js";
 
+/** Checks call upstreams and write to the store, and any signed-in person can open the page that shows them. */
+const REUSE_FOR = 10 * SECOND;
+const latest = new WeakMap<Provider, { at: number; findings: Promise<Finding[]> }>();
+
 export function examineProvider(provider: Provider): Promise<Finding[]> {
-  const { settings, runtime, sources, receivers } = provider;
-  return Promise.all([
+  const { settings, runtime, sources, lookups, receivers } = provider;
+  const known = latest.get(provider);
+  if (known && runtime.now() - known.at < REUSE_FOR) return known.findings;
+  const findings = Promise.all([
     examine("Address", () => judgeAddress(settings.url)),
     examine("Signing keys", () => judgeKeys(provider)),
     examine("Store", () => probeStore(runtime.store, runtime.now())),
     ...sources.map(({ name, signIn }) => examine(`Sign-in ${name}`, () => signIn.health())),
-    ...receivers.map((receiver, index) =>
-      examine(index === 0 ? "Default receiver" : "Receiver", () => judgeReceiver(receiver, settings.url)),
+    examineLookups(lookups),
+    examineReceivers(receivers, settings.url),
+  ]).then((all) => all.flat());
+  latest.set(provider, { at: runtime.now(), findings });
+  return findings;
+}
+
+export function examineLookups(lookups: readonly OpenLookup[]): Promise<Finding[]> {
+  return Promise.all(lookups.map(({ entry, lookup }) => examine(`Look-up ${entry.name}`, () => lookup.health())));
+}
+
+export function examineReceivers(receivers: readonly ListedReceiver[], providerUrl: string): Promise<Finding[]> {
+  return Promise.all(
+    receivers.map((receiver, index) =>
+      examine(index === 0 ? "Default receiver" : "Listed receiver", () => judgeReceiver(receiver, providerUrl)),
     ),
-  ]);
+  );
 }
 
 function judgeKeys({ keys }: Provider): Verdict {

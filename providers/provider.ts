@@ -1,8 +1,12 @@
+import { dirname } from "node:path";
 import type { KeyPair } from "../keys/key-pair.js";
 import { watchKeyPair } from "../keys/live-keys.js";
+import { Attempts } from "../runtime/attempts.js";
 import { SiteCookies } from "../runtime/cookies.js";
 import type { Reloading } from "../runtime/reloading.js";
 import type { Runtime } from "../runtime/runtime.js";
+import { type OpenLookup, openLookups } from "./collect.js";
+import { GuessLimits } from "./guess-limits.js";
 import { type ListedReceiver, openReceivers } from "./listed-receivers.js";
 import { type ProviderSettings, signingKeyFiles } from "./settings.js";
 import type { SignInEntry, Source } from "./sign-in.js";
@@ -12,24 +16,44 @@ export interface Provider {
   readonly settings: ProviderSettings;
   readonly runtime: Runtime;
   readonly cookies: SiteCookies;
+  readonly attempts: Attempts;
+  readonly guesses: GuessLimits;
   readonly keys: Reloading<KeyPair>;
   /** The first is the default. */
   readonly receivers: readonly [ListedReceiver, ...ListedReceiver[]];
   readonly sources: readonly Source[];
+  readonly lookups: readonly OpenLookup[];
   close(): Promise<void>;
 }
 
 export async function openProvider(settings: ProviderSettings, runtime: Runtime): Promise<Provider> {
-  const openSource = async ({ name, label = name, open }: SignInEntry): Promise<Source> => {
-    const sourceUrl = `${settings.url}/sources/${name}`;
-    return { name, label, signIn: await open({ runtime, sourceUrl, clockTolerance: settings.clockTolerance }) };
-  };
-  const sources = await Promise.all(settings.signIn.map(openSource));
+  const sources = await Promise.all(settings.signIn.map((entry) => openSource(entry, settings, runtime)));
+  const lookups = await openLookups(settings.lookups, runtime);
   const keys = await watchKeyPair(signingKeyFiles(settings), runtime);
   const receivers = await openReceivers(settings.receivers, runtime);
+  const cookies = new SiteCookies(settings.url);
   const close = async (): Promise<void> => {
     keys.stop();
     for (const { encryptionKeys } of receivers) encryptionKeys?.stop();
+    for (const { signIn } of sources) signIn.close?.();
   };
-  return { settings, runtime, cookies: new SiteCookies(settings.url), keys, receivers, sources, close };
+  const attempts = new Attempts(cookies, "relay_try_", runtime.now);
+  const guesses = new GuessLimits(settings.guesses, runtime.now);
+  return { settings, runtime, cookies, attempts, guesses, keys, receivers, sources, lookups, close };
+}
+
+export async function openSource(entry: SignInEntry, settings: ProviderSettings, runtime: Runtime): Promise<Source> {
+  const { name, label = name, open } = entry;
+  const { url, clockTolerance, privateKey } = settings;
+  return {
+    name,
+    label,
+    entry,
+    signIn: await open({
+      runtime,
+      sourceUrl: `${url}/sources/${name}`,
+      clockTolerance,
+      dataFolder: dirname(privateKey),
+    }),
+  };
 }

@@ -1,54 +1,32 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from "fastify";
 import { publicJwkOf } from "../keys/key.js";
+import { largeBody } from "../runtime/body-budget.js";
 import { quote, RelayError, withFacts } from "../runtime/errors.js";
 import { logFailure, requestFacts } from "../runtime/log.js";
-import { acceptOnlyForms, field, MAX_POSTED_BYTES, withQuery } from "../runtime/requests.js";
+import { acceptOnlyForms, field, withQuery } from "../runtime/requests.js";
 import { sendFailure } from "../views/failure.js";
-import { sendJson, sendPage, sendRedirect } from "../views/page.js";
-import { signedOutPage } from "../views/sign-out.js";
-import { deliver } from "./deliver.js";
-import { type Errand, errandFacts, readErrand } from "./errand.js";
+import { sendJson, sendRedirect } from "../views/page.js";
+import { passwordSource, signIn } from "./choose.js";
+import { errandFacts, readErrand } from "./errand.js";
 import { findReceiver } from "./listed-receivers.js";
-import { PasswordFlow } from "./password-flow.js";
+import { submitPassword } from "./password-flow.js";
 import type { Provider } from "./provider.js";
-import { RedirectFlow } from "./redirect-flow.js";
-import { endSession, resumeSession } from "./session.js";
+import { finishVisit } from "./redirect-flow.js";
+import { acceptSignOut, publishRevocations } from "./revocation-feed.js";
 import { isKind, type RedirectSignIn, type Source } from "./sign-in.js";
+import { hearSignOut, signOut } from "./sign-out.js";
 
 const MAX_FORM_BYTES = 16 * 1024;
+const MAX_SIGN_OUT_BYTES = 128 * 1024;
+const GET_OR_POST = ["GET", "POST"];
 
-/** The plugin may be registered under several prefixes; they share the guess limits. */
 export function providerRoutes(provider: Provider): (scope: FastifyInstance) => Promise<void> {
-  const { runtime, sources } = provider;
-  const passwords = new PasswordFlow(provider);
-  const redirects = new RedirectFlow(provider);
-
-  async function signIn(request: FastifyRequest, reply: FastifyReply, errand: Errand): Promise<FastifyReply> {
-    const chosen = chosenSource(provider, request);
-    const signedIn = await resumeSession(provider, request, chosen?.name);
-    if (signedIn) return deliver(provider, reply, errand, signedIn);
-    if (!chosen) return passwords.show(reply, errand, onlyPasswordSource(provider));
-    if (isKind(chosen, "password")) return passwords.show(reply, errand, chosen);
-    if (isKind(chosen, "redirect")) return redirects.begin(request, reply, errand, chosen);
-    if (isKind(chosen, "request")) {
-      return deliver(provider, reply, errand, {
-        source: chosen.name,
-        account: await chosen.signIn.identify(request.raw),
-      });
-    }
-    throw new Error(`No flow serves the sign-in ${chosen.name}.`);
-  }
-
-  function upstreamOf(request: FastifyRequest): Source<RedirectSignIn> {
-    const source = sources.find(({ name }) => name === field(request.params, "name"));
-    if (source && isKind(source, "redirect")) return source;
-    throw new RelayError("not_found", "No sign-in of that name uses an upstream identity provider.");
-  }
+  const revocationList = publishRevocations(provider);
 
   return async (scope) => {
     await acceptOnlyForms(scope);
     scope.setErrorHandler((error, request, reply) =>
-      sendFailure(runtime.log, error, reply, { retry: `${loginUrl(provider, request)}?retry=1` }),
+      sendFailure(provider.runtime.log, error, reply, { retry: `${loginUrl(provider, request)}?retry=1` }),
     );
 
     scope.get("/", (request, reply) => sendRedirect(reply, loginUrl(provider, request)));
@@ -56,61 +34,72 @@ export function providerRoutes(provider: Provider): (scope: FastifyInstance) => 
     scope.get("/claims", async (request, reply) => {
       const errand = readErrand(provider, request.query);
       if (!errand) return turnAway(provider, request, reply);
-      return withFacts(errandFacts(errand), () => signIn(request, reply, errand));
+      return withFacts(errandFacts(errand), () => signIn(provider, request, reply, errand));
     });
 
     scope.post("/claims", { bodyLimit: MAX_FORM_BYTES }, async (request, reply) => {
       const errand = readErrand(provider, request.query);
       if (!errand) throw unlisted(field(request.query, "receiver") ?? "");
-      const source = chosenSource(provider, request) ?? onlyPasswordSource(provider);
-      if (!source || !isKind(source, "password"))
-        throw new RelayError("bad_request", "That sign-in takes no password.");
-      return passwords.submit(request, reply, errand, source);
+      const source = passwordSource(provider, request);
+      if (!source) throw new RelayError("bad_request", "That sign-in takes no password.");
+      return submitPassword(provider, reply, errand, source);
     });
 
-    scope.post("/sources/:name/callback", { bodyLimit: MAX_POSTED_BYTES }, (request, reply) =>
-      redirects.finish(request, reply, upstreamOf(request)),
-    );
+    scope.route({
+      method: GET_OR_POST,
+      url: "/sources/:name/callback",
+      ...largeBody(),
+      handler(request, reply) {
+        const source = upstreamOf(provider, request);
+        // WS-Federation has one address for everything.
+        const isSignOut = request.method !== "POST" && field(request.query, "wa")?.startsWith("wsignout");
+        return isSignOut ? hearSignOut(provider, reply, source) : finishVisit(provider, reply, source);
+      },
+    });
 
-    scope.get("/sources/:name/metadata", (request, reply) =>
-      reply.type("application/samlmetadata+xml").send(upstreamOf(request).signIn.metadata()),
-    );
+    scope.route({
+      method: GET_OR_POST,
+      url: "/sources/:name/logout",
+      ...largeBody(MAX_SIGN_OUT_BYTES),
+      handler: (request, reply) => hearSignOut(provider, reply, upstreamOf(provider, request)),
+    });
 
-    scope.get("/.well-known/jwks.json", (_request, reply) =>
-      sendJson(reply, { keys: provider.keys.value.publicKeys.map(publicJwkOf) }),
-    );
+    scope.get("/sources/:name/metadata", async (request, reply) => {
+      const metadata = await upstreamOf(provider, request).signIn.metadata?.();
+      if (metadata === undefined) throw new RelayError("not_found", "This kind of sign-in has no metadata.");
+      return reply.type("application/samlmetadata+xml").send(metadata);
+    });
+
+    scope.get("/.well-known/jwks.json", async (_request, reply) => {
+      // A receiver asks when it meets a key that another instance has just begun to use.
+      await provider.keys.refresh();
+      return sendJson(reply, { keys: provider.keys.value.publicKeys.map(publicJwkOf) });
+    });
+
+    scope.post("/revocations", largeBody(), async ({ body }, reply) => {
+      await acceptSignOut(provider, field(body, "token") ?? "", field(body, "secret") ?? "");
+      return reply.code(204).send();
+    });
+
+    scope.get("/revocations", async (_request, reply) => {
+      const list = await revocationList();
+      return reply.header("cache-control", "no-store").type("application/jose").send(list);
+    });
 
     // A GET acts too: a receiver's sign-out arrives from another site, and only a GET then carries the Lax cookie.
     scope.route({
-      method: ["GET", "POST"],
+      method: GET_OR_POST,
       url: "/logout",
       bodyLimit: MAX_FORM_BYTES,
-      handler: async (request, reply) => {
-        await endSession(provider, reply);
-        return sendPage(
-          reply,
-          signedOutPage(
-            loginUrl(provider, request),
-            sources.some((source) => source.signIn.kind !== "password"),
-          ),
-        );
-      },
+      handler: (_request, reply) => signOut(provider, reply),
     });
   };
 }
 
-/** The sign-in that the query names, or the only one. */
-function chosenSource({ sources }: Provider, request: FastifyRequest): Source | undefined {
-  const name = field(request.query, "source");
-  if (name === undefined) return sources.length === 1 ? sources[0] : undefined;
-  const source = sources.find((each) => each.name === name);
-  if (!source) throw new RelayError("bad_request", `There is no sign-in named ${quote(name)}.`);
-  return source;
-}
-
-function onlyPasswordSource({ sources }: Provider) {
-  const all = sources.filter((source) => isKind(source, "password"));
-  return all.length === 1 ? all[0] : undefined;
+function upstreamOf({ sources }: Provider, request: FastifyRequest): Source<RedirectSignIn> {
+  const source = sources.find(({ name }) => name === field(request.params, "name"));
+  if (source && isKind(source, "redirect")) return source;
+  throw new RelayError("not_found", "No sign-in of that name uses an upstream identity provider.");
 }
 
 /** The login of the receiver that the request names, or else of the default one. It cannot throw: errors link to it. */

@@ -1,56 +1,74 @@
-// The provider's own session, for password sign-ins: a signed cookie that names the user and holds no claims.
+// The provider's session: a signed cookie that names the user and holds no claims. After a password it signs the
+// person in again; after a visit to an upstream it only remembers what is needed to sign out.
+
 import type { FastifyReply, FastifyRequest } from "fastify";
 import { z } from "zod";
 import { signCompact, verifyCompact } from "../keys/compact.js";
-import { SECOND } from "../runtime/clock.js";
 import { RelayError } from "../runtime/errors.js";
-import { logFailure, requestFacts } from "../runtime/log.js";
+import { audit, logFailure, requestFacts } from "../runtime/log.js";
+import { subjectId, userIds } from "../runtime/revocation-ids.js";
 import { randomSecret } from "../runtime/secrets.js";
 import type { SignedIn } from "./deliver.js";
 import type { Provider } from "./provider.js";
-import { isKind, type PasswordAccount } from "./sign-in.js";
+import { isKind, type PasswordAccount, type Reply, type Source } from "./sign-in.js";
+import { ownKeyFinder, signingKey } from "./signing.js";
 
 const COOKIE = "relay_session";
 const TYPE = "claims-session";
+/** Keeps the response that sets the cookie within a proxy's header buffer. */
+const MAX_UPSTREAM_BYTES = 1500;
 
+/** Times are in milliseconds. */
 const sessionSchema = z.object({
   v: z.literal(1),
   aud: z.string(),
-  iat: z.int(),
-  exp: z.int(),
+  startedAt: z.int(),
+  endsAt: z.int(),
   sid: z.string(),
   source: z.string(),
-  sub: z.string(),
-  stamp: z.string(),
+  user: z.string(),
+  stamp: z.string().optional(),
+  upstream: z.string().optional(),
 });
-type Session = z.output<typeof sessionSchema>;
+export type Session = z.output<typeof sessionSchema>;
 
 export async function startSession(
   provider: Provider,
   reply: FastifyReply,
-  source: string,
+  source: Source,
   account: PasswordAccount,
 ): Promise<SignedIn> {
-  const { settings, runtime, keys, cookies } = provider;
-  if (settings.sessionLifetime === 0) return { source, account };
-  const iat = Math.floor(runtime.now() / SECOND);
-  // Signing in again, say in another tab, continues the session, so that one sign-out still ends all that it gave.
-  const earlier = await readSession(provider, reply.request);
-  const sid = earlier?.source === source && earlier.sub === account.user ? earlier.sid : randomSecret(12);
-  const exp = iat + settings.sessionLifetime / SECOND;
-  const session: Session = {
-    v: 1,
-    aud: settings.url,
-    iat,
-    exp,
-    sid,
+  const { sessionLifetime } = provider.settings;
+  if (sessionLifetime === 0) return { source, account };
+  const { sid, startedAt } = await writeSession(
+    provider,
+    reply,
+    { source: source.name, user: account.user, stamp: account.passwordStamp },
+    sessionLifetime,
+  );
+  return { source, account, sessionId: sid, authenticatedAt: startedAt };
+}
+
+export async function recordUpstreamSession(
+  provider: Provider,
+  reply: FastifyReply,
+  source: Source,
+  { account, subject, session }: Reply,
+): Promise<SignedIn> {
+  const { lifetime, sessionLifetime } = provider.settings;
+  const upstream = Buffer.byteLength(`${session}${account.user}`) <= MAX_UPSTREAM_BYTES ? session : undefined;
+  const { sid } = await writeSession(
+    provider,
+    reply,
+    { source: source.name, user: account.user.slice(0, 256), upstream },
+    Math.max(lifetime, sessionLifetime),
+  );
+  return {
     source,
-    sub: account.user,
-    stamp: account.passwordStamp,
+    account,
+    sessionId: sid,
+    subjectId: subject === undefined ? undefined : subjectId(source.name, subject),
   };
-  const value = await signCompact(TYPE, {}, Buffer.from(JSON.stringify(session)), keys.value.privateKeys[0]);
-  cookies.set(reply, COOKIE, value, settings.sessionLifetime);
-  return { source, account, sessionId: sid };
 }
 
 /** The session's user as their source has them now. Undefined if they must sign in again. */
@@ -59,47 +77,79 @@ export async function resumeSession(
   request: FastifyRequest,
   onlySource?: string,
 ): Promise<SignedIn | undefined> {
+  const { settings, runtime } = provider;
   const session = await readSession(provider, request);
   const source = provider.sources.find(({ name }) => name === session?.source && name === (onlySource ?? name));
-  if (!session || !source || !isKind(source, "password")) return undefined;
-  provider.runtime.revocations.requireFresh();
-  const account = await source.signIn.find(session.sub);
-  if (account?.passwordStamp === session.stamp) return { source: source.name, account, sessionId: session.sid };
-  const line = { event: "session_refused", ...requestFacts(request), source: session.source, user: session.sub };
-  provider.runtime.log.warn(line, "The session's user was removed, or has a new password.");
+  if (
+    !session ||
+    !source ||
+    !isKind(source, "password") ||
+    session.startedAt + settings.sessionLifetime <= runtime.now()
+  )
+    return undefined;
+  runtime.storeFeed.requireFresh();
+  const account = await source.signIn.find(session.user);
+  if (account && account.passwordStamp === session.stamp) {
+    return { source, account, sessionId: session.sid, authenticatedAt: session.startedAt, isResumed: true };
+  }
+  const line = { event: "session_refused", ...requestFacts(request), source: session.source, user: session.user };
+  runtime.log.warn(line, "The session's user was removed, or has a new password.");
   return undefined;
 }
 
-/** Ends the session for good, and with it the tokens that it gave, at every receiver that reads this store. */
-export async function endSession(provider: Provider, reply: FastifyReply): Promise<void> {
-  const { settings, runtime, cookies } = provider;
+/** Ends the session for good, and with it every token that it gave. Returns what it was. */
+export async function endSession(provider: Provider, reply: FastifyReply): Promise<Session | undefined> {
+  const { runtime, settings } = provider;
   const session = await readSession(provider, reply.request);
   if (session) {
-    const lastUse = Math.max(session.exp * SECOND, runtime.now() + settings.sessionLifetime);
-    await runtime.revocations.revoke(`session:${session.sid}`, lastUse + settings.lifetime);
-    runtime.log.info(
-      { event: "session_ended", ...requestFacts(reply.request), source: session.source, user: session.sub },
-      "Session ended.",
-    );
+    const { sid, source, user, endsAt } = session;
+    const lastUse = Math.max(endsAt, runtime.now() + settings.sessionLifetime);
+    await runtime.revocations.revoke(`session:${sid}`, lastUse + settings.lifetime);
+    audit(runtime.log, reply.request, "session_ended", { source, user }, "Session ended.");
   }
+  clearSession(provider, reply);
+  return session;
+}
+
+export function clearSession({ cookies }: Provider, reply: FastifyReply): void {
   cookies.clear(reply, COOKIE);
 }
 
-async function readSession(
-  { settings, runtime, keys, cookies }: Provider,
-  request: FastifyRequest,
-): Promise<Session | undefined> {
+async function writeSession(
+  provider: Provider,
+  reply: FastifyReply,
+  who: Pick<Session, "source" | "user" | "stamp" | "upstream">,
+  lifetime: number,
+): Promise<Session> {
+  const { settings, runtime, cookies } = provider;
+  // Signing in again, say in another tab, continues the session, so that one sign-out still ends all that it gave.
+  const earlier = await readSession(provider, reply.request);
+  const sid = earlier?.source === who.source && earlier.user === who.user ? earlier.sid : randomSecret(9);
+  const startedAt = runtime.now();
+  const session: Session = { v: 1, aud: settings.url, startedAt, endsAt: startedAt + lifetime, sid, ...who };
+  cookies.set(
+    reply,
+    COOKIE,
+    await signCompact(TYPE, {}, Buffer.from(JSON.stringify(session)), signingKey(provider)),
+    lifetime,
+  );
+  return session;
+}
+
+async function readSession(provider: Provider, request: FastifyRequest): Promise<Session | undefined> {
+  const { settings, runtime, cookies } = provider;
   const value = cookies.read(request.headers.cookie, COOKIE);
   if (!value) return undefined;
   try {
-    const { payload } = await verifyCompact(value, TYPE, () => keys.value.publicKeys);
+    const { payload, keyId } = await verifyCompact(value, TYPE, ownKeyFinder(provider));
     const session = sessionSchema.safeParse(JSON.parse(Buffer.from(payload).toString())).data;
     if (!session) throw new RelayError("token_version", "The session is in a format that this provider does not know.");
     if (session.aud !== settings.url) throw new RelayError("token_audience", "The session is another provider's.");
-    const endsAt = Math.min(session.exp * SECOND, session.iat * SECOND + settings.sessionLifetime);
-    if (endsAt <= runtime.now()) throw new RelayError("token_expired", "The session has expired.");
-    if (runtime.revocations.has(`session:${session.sid}`))
-      throw new RelayError("signed_out", "The session was signed out.");
+    if (session.endsAt <= runtime.now()) throw new RelayError("token_expired", "The session has expired.");
+    runtime.revocations.requireClear(
+      [`key:${keyId}`, `session:${session.sid}`, ...userIds(session.source, [session.user])],
+      session.startedAt,
+    );
     return session;
   } catch (error) {
     logFailure(runtime.log, "session_refused", error, requestFacts(request));

@@ -14,12 +14,60 @@ import {
   serviceUrl,
   unique,
 } from "../runtime/setting-types.js";
+import { entraSettings } from "./entra/settings.js";
 import { headerSettings } from "./header/settings.js";
+import { ldapLookupSettings, ldapSignInSettings } from "./ldap/settings.js";
+import type { LookupEntry } from "./lookup.js";
+import { negotiateSettings } from "./negotiate/settings.js";
+import { ntlmSettings } from "./ntlm/settings.js";
+import { oidcSettings } from "./oidc/settings.js";
 import { samlSettings } from "./saml/settings.js";
+import { sharePointLookupSettings, sharePointSignInSettings } from "./sharepoint/settings.js";
+import type { SignInEntry } from "./sign-in.js";
 import { usersSettings } from "./users/settings.js";
+import { wsfedSettings } from "./wsfed/settings.js";
 
-function signInSettings(scope: SettingsScope) {
-  return z.discriminatedUnion("type", [usersSettings(scope), headerSettings(scope), samlSettings(scope)]);
+const SIGN_INS = [
+  usersSettings,
+  headerSettings,
+  ldapSignInSettings,
+  negotiateSettings,
+  ntlmSettings,
+  samlSettings,
+  wsfedSettings,
+  oidcSettings,
+  sharePointSignInSettings,
+];
+const LOOKUPS = [ldapLookupSettings, entraSettings, sharePointLookupSettings];
+
+/** Each kind's schema has a literal `type`, and gives an entry. */
+function byType<Entry>(
+  kinds: ((scope: SettingsScope) => z.ZodType<Entry> & z.core.$ZodTypeDiscriminable)[],
+  scope: SettingsScope,
+): z.ZodType<Entry> {
+  const schemas = kinds.map((kind) => kind(scope));
+  return z.discriminatedUnion("type", schemas as [(typeof schemas)[number]]) as z.ZodType as z.ZodType<Entry>;
+}
+
+function checkLookups(
+  { signIn, lookups }: { signIn: SignInEntry[]; lookups: LookupEntry[] },
+  context: z.RefinementCtx,
+): void {
+  // This runs even when an entry has faults of its own, and is then still plain data.
+  if (![...signIn, ...lookups].every((entry) => "open" in entry)) return;
+  for (const [index, lookup] of lookups.entries()) {
+    const report = (key: string, message: string | undefined): void => {
+      if (message) context.addIssue({ code: "custom", path: ["lookups", index, key], message });
+    };
+    if (signIn.some(({ name }) => name.toLowerCase() === lookup.name.toLowerCase()))
+      report("name", "is also a sign-in's name");
+    for (const name of lookup.for) {
+      const entry = signIn.find((each) => each.name === name);
+      report("for", entry ? lookup.objection(entry) : `there is no sign-in named "${name}"`);
+    }
+    const late = lookups.slice(index).find(({ name }) => lookup.reads?.includes(name));
+    report("name", late && `must come after the look-up "${late.name}", whose claims it reads`);
+  }
 }
 
 export function providerSettings(scope: SettingsScope) {
@@ -44,8 +92,10 @@ export function providerSettings(scope: SettingsScope) {
       receivers: atLeastOne(
         z.strictObject({ url: oneOrMore(serviceUrl), encryptionKey: path(scope).optional() }),
       ).check(unique("url")),
-      signIn: atLeastOne(signInSettings(scope)).check(unique("name")),
+      signIn: atLeastOne(byType<SignInEntry>(SIGN_INS, scope)).check(unique("name")),
+      lookups: z.array(byType<LookupEntry>(LOOKUPS, scope)).check(unique("name")).default([]),
     })
+    .superRefine(checkLookups)
     .refine(({ privateKey, publicKey }) => privateKey !== publicKey, {
       path: ["publicKey"],
       error: "must be another file than privateKey",

@@ -1,8 +1,7 @@
 import { LRUCache } from "lru-cache";
 import { type Identity, identityOf } from "../claims/identity.js";
-import { claimsOf } from "../keys/token.js";
 import { quote, RelayError } from "../runtime/errors.js";
-import type { Pass } from "./claims-cookie.js";
+import { claimsIn, type Pass } from "./claims-cookie.js";
 import type { Filter } from "./search/filters.js";
 import type { ReceiverSettings } from "./settings.js";
 
@@ -59,8 +58,8 @@ export class Answers {
     return this.#keep(key, { engine, filter });
   }
 
-  #unpack({ token }: Pass): Identity {
-    return identityOf(claimsOf(token), token.expiresAt, this.settings.spelling);
+  #unpack(pass: Pass): Identity {
+    return identityOf(claimsIn(pass), pass.expiresAt, this.settings.spelling);
   }
 
   #keep(key: string, answer: object): Buffer {

@@ -1,100 +1,170 @@
 import type { FastifyReply } from "fastify";
 import { LRUCache } from "lru-cache";
-import type { Person } from "../claims/identity.js";
-import { COOKIE_BUDGET, formatCookieValue, parseCookieValue } from "../keys/cookie-value.js";
+import type { ClaimSet, Person } from "../claims/identity.js";
+import { namesOf } from "../claims/names.js";
+import { COOKIE_BUDGET, formatCookieValue, parseCookieValue, TOKEN_SEPARATOR } from "../keys/cookie-value.js";
 import { claimsOf } from "../keys/token.js";
 import type { SiteCookies } from "../runtime/cookies.js";
 import { RelayError } from "../runtime/errors.js";
 import type { Runtime } from "../runtime/runtime.js";
 import { digestOf, SECRET_LENGTH } from "../runtime/secrets.js";
-import type { Trust, TrustedToken } from "./trust.js";
+import { mergeClaims, requireOwnSources, requireSamePerson } from "./merge.js";
+import type { ReceiverSettings } from "./settings.js";
+import type { HeldToken, Trust } from "./trust.js";
 
 const CACHE_BYTES = 64 * 1024 * 1024;
-const ENTRY_OVERHEAD_BYTES = 1200;
+const ENTRY_OVERHEAD_BYTES = 2000;
 
-/** A verified cookie. Its claims stay packed: unpacked, they take fifty times the room. */
-export interface Pass {
+/** The tokens of one sign-in, verified. Their claims stay packed: unpacked, they take fifty times the room. */
+export interface Bundle {
+  readonly tokens: readonly [HeldToken, ...HeldToken[]];
+  readonly person: Person;
+  readonly claimCount: number;
+  readonly expiresAt: number;
+}
+
+/** A verified cookie. */
+export interface Pass extends Bundle {
   /** Never the same for two passes, so it can key what is worked out from one. */
   readonly serial: number;
   readonly value: string;
-  readonly token: TrustedToken;
-  readonly person: Person;
   readonly tokenLength: number;
   readonly isStored: boolean;
 }
 
-/** Sets and checks the claims cookie. The signature is checked once; everything else on every request. */
+export function claimsIn({ tokens: [first, ...others] }: Bundle): ClaimSet {
+  return mergeClaims([claimsOf(first), ...others.map(claimsOf)]);
+}
+
+/** Sets and checks the claims cookie. Signatures are checked once; everything else on every request. */
 export class ClaimsCookie {
   #lastSerial = 0;
   readonly #verified = new LRUCache<string, Pass>({
     maxSize: CACHE_BYTES,
-    sizeCalculation: ({ value, token }) => value.length + token.packedClaims.length + ENTRY_OVERHEAD_BYTES,
+    sizeCalculation: ({ value, tokens }) =>
+      tokens.reduce((sum, { packedClaims }) => sum + packedClaims.length + ENTRY_OVERHEAD_BYTES, value.length),
   });
 
   constructor(
-    private readonly name: string,
+    private readonly settings: ReceiverSettings,
     private readonly cookies: SiteCookies,
     private readonly trust: Trust,
     private readonly runtime: Runtime,
   ) {}
 
-  /** Call only for a token that has passed every check. Returns whether it went into the store. */
-  async set(reply: FastifyReply, secret: string, sealed: string, { expiresAt }: TrustedToken): Promise<boolean> {
-    const isStored = this.sizeWith(sealed.length, expiresAt) > COOKIE_BUDGET;
-    const digest = isStored ? digestOf(sealed) : undefined;
-    if (digest) await this.runtime.store.add("tokens", digest, sealed, expiresAt);
-    const value = formatCookieValue(digest ? { secret, digest } : { secret, token: sealed });
-    this.cookies.set(reply, this.name, value, expiresAt - this.runtime.now());
+  /** Checks the tokens of the first so many providers, in their order, as one person's. */
+  async verifyBundle(secret: string, sealed: readonly string[]): Promise<Bundle> {
+    const challenge = digestOf(secret);
+    const opened: { token: HeldToken; claimSet: ClaimSet }[] = [];
+    for (const [index, each] of sealed.entries()) {
+      const trusted = await this.trust.verify(each);
+      if (trusted.challenge !== challenge)
+        throw new RelayError("secret_mismatch", "The token was made for a sign-in that this browser did not begin.");
+      if (trusted.upstream !== this.trust.upstreams[index]) throw incomplete();
+      const claimSet = claimsOf(trusted);
+      requireOwnSources(claimSet, trusted.upstream.entry);
+      if (opened[0]) requireSamePerson(opened[0].claimSet, claimSet, this.settings.agreeOn ?? "");
+      // A copy, since the payload may be a view of a larger buffer, which the cache would then keep alive.
+      const token = {
+        ...trusted,
+        packedClaims: new Uint8Array(trusted.packedClaims),
+        source: claimSet.source,
+        names: namesOf(claimSet),
+      };
+      this.trust.requireCurrent(token);
+      opened.push({ token, claimSet });
+    }
+    const [first, ...others] = opened;
+    if (!first) throw incomplete();
+    const { claims: _, ...person } = first.claimSet;
+    return {
+      tokens: [first.token, ...others.map(({ token }) => token)],
+      person,
+      claimCount: opened.reduce((sum, { claimSet }) => sum + claimSet.claims.length, 0),
+      expiresAt: Math.min(...opened.map(({ token }) => token.expiresAt)),
+    };
+  }
+
+  /** Call only for tokens that have passed every check. Returns whether they went into the store. */
+  async set(reply: FastifyReply, secret: string, sealed: readonly string[], expiresAt: number): Promise<boolean> {
+    const token = sealed.join(TOKEN_SEPARATOR);
+    const isStored = this.sizeWith(token.length, expiresAt) > COOKIE_BUDGET;
+    const value = formatCookieValue(
+      isStored ? { secret, digest: await this.keep(sealed, expiresAt) } : { secret, token },
+    );
+    this.cookies.set(reply, this.settings.cookieName, value, expiresAt - this.runtime.now());
     return isStored;
   }
 
   clear(reply: FastifyReply): void {
-    this.cookies.clear(reply, this.name);
+    this.cookies.clear(reply, this.settings.cookieName);
   }
 
-  /** The size of the `Set-Cookie` value with a token of that length inside. */
+  /** The size of the `Set-Cookie` value with tokens of that length inside. */
   sizeWith(tokenLength: number, expiresAt: number): number {
-    return this.cookies.header(this.name, "", expiresAt - this.runtime.now()).length + SECRET_LENGTH + 1 + tokenLength;
+    return (
+      this.cookies.header(this.settings.cookieName, "", expiresAt - this.runtime.now()).length +
+      SECRET_LENGTH +
+      1 +
+      tokenLength
+    );
+  }
+
+  /** Puts tokens into the store, and gives the digest that fetches them. */
+  async keep(sealed: readonly string[], expiresAt: number): Promise<string> {
+    const joined = sealed.join(TOKEN_SEPARATOR);
+    const digest = digestOf(joined);
+    await this.runtime.store.add("tokens", digest, joined, expiresAt);
+    return digest;
+  }
+
+  async fetch(digest: string): Promise<string[]> {
+    const joined = await this.runtime.store.get("tokens", digest);
+    if (joined !== undefined && digestOf(joined) === digest) return joined.split(TOKEN_SEPARATOR);
+    throw new RelayError("token_not_stored", "The cookie's token has expired, or is not in this receiver's store.");
+  }
+
+  async contentsOf(value: string): Promise<{ secret: string; sealed: string[]; isStored: boolean }> {
+    const parts = parseCookieValue(value);
+    const isStored = "digest" in parts;
+    return {
+      secret: parts.secret,
+      sealed: isStored ? await this.fetch(parts.digest) : parts.token.split(TOKEN_SEPARATOR),
+      isStored,
+    };
   }
 
   /** Takes the request's `Cookie` header. Answers at once for a cookie that it has seen, and throws for a bad one. */
   check(header: string | undefined): Pass | Promise<Pass> {
-    const value = this.cookies.read(header, this.name);
+    const value = this.cookies.read(header, this.settings.cookieName);
     if (!value) throw new RelayError("cookie_missing", "The request has no claims cookie.");
     const known = this.#verified.get(value.slice(0, SECRET_LENGTH));
     if (known?.value !== value) return this.#verify(value);
-    this.trust.requireCurrent(known.token);
+    for (const token of known.tokens) this.trust.requireCurrent(token);
     return known;
   }
 
   async #verify(slice: string): Promise<Pass> {
     // A copy, since a slice would keep the whole `Cookie` header alive in the cache.
     const value = Buffer.from(slice, "latin1").toString("latin1");
-    const parts = parseCookieValue(value);
-    const sealed = "token" in parts ? parts.token : await this.#fetch(parts.digest);
-    const verified = await this.trust.verify(sealed);
-    if (digestOf(parts.secret) !== verified.challenge) {
-      throw new RelayError("secret_mismatch", "The cookie's secret does not belong to its token.");
-    }
-    this.trust.requireCurrent(verified);
-
-    const { claims: _, ...person } = claimsOf(verified);
-    const token = { ...verified, packedClaims: new Uint8Array(verified.packedClaims) };
+    const { secret, sealed, isStored } = await this.contentsOf(value);
+    if (sealed.length !== this.trust.upstreams.length) throw incomplete();
+    const bundle = await this.verifyBundle(secret, sealed);
     const pass = {
+      ...bundle,
       serial: ++this.#lastSerial,
       value,
-      token,
-      person,
-      tokenLength: sealed.length,
-      isStored: "digest" in parts,
+      tokenLength: sealed.join(TOKEN_SEPARATOR).length,
+      isStored,
     };
-    this.#verified.set(parts.secret, pass);
+    this.#verified.set(secret, pass);
     return pass;
   }
+}
 
-  async #fetch(digest: string): Promise<string> {
-    const sealed = await this.runtime.store.get("tokens", digest);
-    if (sealed !== undefined && digestOf(sealed) === digest) return sealed;
-    throw new RelayError("token_not_stored", "The cookie's token has expired, or is not in this receiver's store.");
-  }
+function incomplete(): RelayError {
+  return new RelayError(
+    "token_incomplete",
+    "The sign-in does not hold one token from each of this site's providers, in their order.",
+  );
 }

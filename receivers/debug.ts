@@ -30,16 +30,16 @@ export async function showDebug(
       async () =>
         `${(await answers.filterJson(pass, name)).length.toLocaleString("en-US")} bytes for ${answers.filter(name).engine}.`,
     );
-  const { token } = pass;
+  const [token] = pass.tokens;
   return sendPage(
     reply,
     debugPage({
       service: "receiver",
       identity,
       principalsOf: settings.spelling,
-      keyId: token.keyId,
+      keyId: pass.tokens.map(({ keyId }) => keyId).join("\n"),
       cookie: {
-        needed: cookie.sizeWith(pass.tokenLength, token.expiresAt),
+        needed: cookie.sizeWith(pass.tokenLength, pass.expiresAt),
         budget: COOKIE_BUDGET,
         stored: pass.isStored,
         encrypted: token.decryptionKeyId !== undefined,

@@ -28,7 +28,7 @@ export async function openReceiver(settings: ReceiverSettings, runtime: Runtime)
     trust,
     site: new Site(settings.url),
     attempts: new Attempts(cookies, `${settings.cookieName}_try_`, runtime.now),
-    cookie: new ClaimsCookie(settings.cookieName, cookies, trust, runtime),
+    cookie: new ClaimsCookie(settings, cookies, trust, runtime),
     answers: new Answers(settings),
     close: async () => trust.stop(),
   };

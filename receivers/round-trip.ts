@@ -1,14 +1,14 @@
 // The steps are drawn in docs/architecture.md.
+
 import type { FastifyReply, FastifyRequest } from "fastify";
-import { claimsOf } from "../keys/token.js";
-import { attemptIdOf, noteSize } from "../runtime/attempts.js";
+import { ATTEMPT_LIFETIME, attemptIdOf, noteSize } from "../runtime/attempts.js";
 import { describeDuration, MINUTE } from "../runtime/clock.js";
 import { RelayError, withFacts } from "../runtime/errors.js";
-import { requestFacts } from "../runtime/log.js";
+import { audit } from "../runtime/log.js";
 import { field, originOf, wantsPage, withQuery, wrongOrigin } from "../runtime/requests.js";
 import { digestOf } from "../runtime/secrets.js";
 import { sendPage, sendRedirect } from "../views/page.js";
-import { postingPage, travelPage } from "../views/transit.js";
+import { onwardPage, postingPage, travelPage } from "../views/transit.js";
 import type { Receiver } from "./receiver.js";
 import type { TrustedToken } from "./trust.js";
 
@@ -17,11 +17,11 @@ const MAX_TOKEN_AGE = 2 * MINUTE;
 const BROWSER_NOTE_BYTES = 110;
 const PROGRAM_NOTE_BYTES = 2800;
 
-export function login(
+export async function login(
   { site, settings, attempts, trust }: Receiver,
   request: FastifyRequest,
   reply: FastifyReply,
-): FastifyReply {
+): Promise<FastifyReply> {
   const { query, headers } = request;
   if (field(query, "loop") !== undefined) {
     throw new RelayError("login_loop", "The site asks for a sign-in again each time that one has succeeded.");
@@ -35,13 +35,16 @@ export function login(
     });
   }
   const target = site.requirePath(field(query, "return"));
-  const [again, retry] = [field(query, "again"), field(query, "retry")];
+  const [again, retry, source] = ["again", "retry", "source"].map((name) => field(query, name)?.slice(0, 64));
   const url = site.urlOf(headers);
   // Once only: behind a proxy that rewrites `Host`, the listed name never shows.
   if (url === undefined && field(query, "moved") === undefined) {
-    return sendRedirect(reply, withQuery(`${site.urls[0]}/auth/login`, { return: target, again, retry, moved: "1" }));
+    return sendRedirect(
+      reply,
+      withQuery(`${site.urls[0]}/auth/login`, { return: target, again, retry, source, moved: "1" }),
+    );
   }
-  trust.requireReady();
+  await trust.requireReady();
 
   const isBrowser = wantsPage(headers);
   const fits = (note: string): boolean => noteSize(note) <= (isBrowser ? BROWSER_NOTE_BYTES : PROGRAM_NOTE_BYTES);
@@ -50,6 +53,7 @@ export function login(
     receiver: url ?? site.urls[0],
     challenge: digestOf(attempt.secret),
     again,
+    source,
   });
   if (!isBrowser) return sendRedirect(reply, to);
   const loop = `${site.prefix}/auth/login?loop=1`;
@@ -63,25 +67,43 @@ export async function receive(receiver: Receiver, request: FastifyRequest, reply
   const { site, settings, trust, attempts, cookie, runtime } = receiver;
   const { origin = "" } = request.headers;
   const isFromSelf = site.origins.includes(origin);
-  const providerOrigin = originOf(settings.providers[0].url);
-  if (!isFromSelf && origin !== providerOrigin) throw wrongOrigin(request.headers.origin, providerOrigin);
+  const requireFrom = (urls: string[]): void => {
+    if (!isFromSelf && !urls.map(originOf).includes(origin))
+      throw wrongOrigin(request.headers.origin, urls.map(originOf).join(" or "));
+  };
+  requireFrom(settings.providers.map(({ url }) => url));
 
-  const sealed = field(request.body, "token") ?? "";
-  const token = await trust.verify(sealed);
+  const posted = field(request.body, "token") ?? "";
+  const token = await trust.verify(posted);
   const id = attemptIdOf(token.challenge);
   return withFacts({ attempt: id }, async () => {
+    requireFrom([token.issuer]);
     requireFresh(receiver, token);
     // A cross-site POST carries no Lax cookie. The same POST from a page of ours does.
-    if (!isFromSelf) return sendPage(reply, postingPage("receive", { token: sealed }));
+    if (!isFromSelf) return sendPage(reply, postingPage(`${site.prefix}/auth/receive`, { token: posted }));
 
-    const { secret } = attempts.require(request, id);
-    if (digestOf(secret) !== token.challenge)
-      throw new RelayError("secret_mismatch", "The token was made for a sign-in that this browser did not begin.");
-    trust.requireCurrent(token);
-    const { user, source, claims } = claimsOf(token);
-    const stored = await cookie.set(reply, secret, sealed, token);
-    const facts = { attempt: id, user, source, claims: claims.length, keyId: token.keyId, stored };
-    runtime.log.info({ event: "signed_in", ...requestFacts(request), ...facts }, "Signed in.");
+    const attempt = attempts.require(request, id);
+    const earlier = attempt.held === undefined ? [] : await cookie.fetch(attempt.held);
+    const sealed = [...earlier.slice(0, trust.upstreams.indexOf(token.upstream)), posted];
+    const { person, claimCount, expiresAt } = await cookie.verifyBundle(attempt.secret, sealed);
+
+    const next = settings.providers[sealed.length];
+    if (next) {
+      // Only this browser gets the digest, so whoever planted the attempt cannot finish it with their own last token.
+      attempts.save(reply, { ...attempt, held: await cookie.keep(sealed, runtime.now() + ATTEMPT_LIFETIME) });
+      const to = withQuery(`${next.url}/claims`, { receiver: token.audience, challenge: token.challenge, again: "1" });
+      return wantsPage(request.headers) ? sendPage(reply, onwardPage(to)) : sendRedirect(reply, to, 303);
+    }
+    const stored = await cookie.set(reply, attempt.secret, sealed, expiresAt);
+    const facts = {
+      attempt: id,
+      user: person.user,
+      source: person.source,
+      claims: claimCount,
+      keyId: token.keyId,
+      stored,
+    };
+    audit(runtime.log, request, "signed_in", facts, "Signed in.");
     return sendRedirect(reply, withQuery(`${site.prefix}/auth/done`, { attempt: id }), 303);
   });
 }

@@ -1,15 +1,15 @@
 import type { FastifyInstance, FastifyRequest, RouteShorthandOptionsWithHandler } from "fastify";
-import { acceptOnlyForms, field, MAX_POSTED_BYTES } from "../runtime/requests.js";
+import { largeBody } from "../runtime/body-budget.js";
+import { acceptOnlyForms, field } from "../runtime/requests.js";
 import { sendFailure } from "../views/failure.js";
-import { sendJson, sendPage } from "../views/page.js";
-import { confirmSignOutPage } from "../views/sign-out.js";
+import { sendJson } from "../views/page.js";
 import type { Pass } from "./claims-cookie.js";
 import { showDebug } from "./debug.js";
 import { addProxyRoutes } from "./proxy-routes.js";
 import type { Receiver } from "./receiver.js";
 import { refuse, refuseOrRedirect } from "./refusal.js";
 import { done, login, receive } from "./round-trip.js";
-import { signOut } from "./sign-out.js";
+import { askToSignOut, signOut } from "./sign-out.js";
 
 const MAX_PASTED_BYTES = 1024 * 1024;
 
@@ -27,10 +27,10 @@ export function receiverRoutes(receiver: Receiver): (scope: FastifyInstance) => 
     });
 
     scope.get("/auth/login", (request, reply) => login(receiver, request, reply));
-    scope.post("/auth/receive", { bodyLimit: MAX_POSTED_BYTES }, (request, reply) => receive(receiver, request, reply));
+    scope.post("/auth/receive", largeBody(), (request, reply) => receive(receiver, request, reply));
     scope.get("/auth/done", (request, reply) => done(receiver, request, reply));
 
-    scope.get("/auth/logout", (_request, reply) => sendPage(reply, confirmSignOutPage(`${auth}/logout`, site.home)));
+    scope.get("/auth/logout", (request, reply) => askToSignOut(receiver, request, reply));
     scope.post("/auth/logout", { bodyLimit: 4096 }, (request, reply) => signOut(receiver, request, reply));
 
     const asJson = (
@@ -52,7 +52,7 @@ export function receiverRoutes(receiver: Receiver): (scope: FastifyInstance) => 
     scope.route({
       method: ["GET", "POST"],
       url: "/auth/debug",
-      bodyLimit: MAX_PASTED_BYTES,
+      ...largeBody(MAX_PASTED_BYTES),
       // A pasted list whose cookie has expired meanwhile is sent to sign in like any page.
       errorHandler: (error, _request, reply) =>
         refuseOrRedirect(receiver, error, reply, { method: "GET", target: `${auth}/debug` }),

@@ -9,9 +9,12 @@ import {
   flag,
   listenerSettings,
   oneOrMore,
+  outboundUrl,
   path,
+  requireTls,
   type SettingsScope,
   serviceUrl,
+  unique,
 } from "../runtime/setting-types.js";
 import { filterSetting } from "./search/filters.js";
 import { spellingSetting } from "./search/spelling.js";
@@ -21,15 +24,31 @@ function differOnlyInHost(urls: string[]): boolean {
   return new Set(urls.map((url) => new URL(url).protocol + prefixOf(url))).size === 1;
 }
 
+function providerEntry(scope: SettingsScope) {
+  return z
+    .strictObject({
+      url: serviceUrl,
+      publicKey: path(scope).optional(),
+      jwks: outboundUrl.optional(),
+      revocations: outboundUrl.optional(),
+      allowInsecureHttp: flag.default(false),
+      sources: oneOrMore(claimName).optional(),
+    })
+    .check(requireTls("jwks", "revocations"))
+    .refine(({ publicKey, jwks }) => (publicKey === undefined) !== (jwks === undefined), {
+      error: "needs either publicKey or jwks",
+    });
+}
+
+export type ProviderEntry = z.output<ReturnType<typeof providerEntry>>;
+
 export function receiverSettings(scope: SettingsScope) {
   return z
     .strictObject({
       url: oneOrMore(serviceUrl).refine(differOnlyInHost, "the addresses must have the same scheme and path"),
       ...listenerSettings(scope, 4401),
-      providers: atLeastOne(z.strictObject({ url: serviceUrl, publicKey: path(scope) })).refine(
-        (all) => all.length <= 1,
-        "takes one provider",
-      ),
+      providers: atLeastOne(providerEntry(scope)).check(unique("url"), unique("sources")),
+      agreeOn: claimName.optional(),
       spelling: spellingSetting(scope.sources).prefault({}),
       filters: z.record(claimName, filterSetting(scope.sources)).default({}),
       decryptionKey: path(scope).optional(),
@@ -40,6 +59,14 @@ export function receiverSettings(scope: SettingsScope) {
         .default(DEFAULT_COOKIE_NAME),
       clockTolerance,
       debug: flag.default(true),
+    })
+    .refine(({ providers, agreeOn }) => providers.length < 2 || agreeOn !== undefined, {
+      path: ["agreeOn"],
+      error: "is required with several providers: upn or email",
+    })
+    .refine(({ providers }) => providers.length < 2 || providers.every(({ sources }) => sources), {
+      path: ["providers"],
+      error: "each of several needs the `sources` that it is believed for",
     })
     .refine(
       ({ decryptionKey, encryptionKey }) =>

@@ -1,15 +1,25 @@
 import type { FastifyReply, FastifyRequest } from "fastify";
 import { attemptIdOf } from "../runtime/attempts.js";
 import { RelayError } from "../runtime/errors.js";
-import { requestFacts } from "../runtime/log.js";
-import { wantsPage, withQuery, wrongOrigin } from "../runtime/requests.js";
+import { audit, logFailure, requestFacts } from "../runtime/log.js";
+import { field, wantsPage, withQuery, wrongOrigin } from "../runtime/requests.js";
 import { sendPage, sendRedirect } from "../views/page.js";
+import { confirmSignOutPage } from "../views/sign-out.js";
 import { travelPage } from "../views/transit.js";
 import type { Pass } from "./claims-cookie.js";
 import type { Receiver } from "./receiver.js";
 
+/** Asks first; or, on the way back from one provider's sign-out, goes on to the next one's. */
+export function askToSignOut(receiver: Receiver, request: FastifyRequest, reply: FastifyReply): FastifyReply {
+  const { site } = receiver;
+  const onward = providerLogoutUrl(receiver, request, Number(field(request.query, "next")));
+  return onward
+    ? sendRedirect(reply, onward)
+    : sendPage(reply, confirmSignOutPage(`${site.prefix}/auth/logout`, site.home));
+}
+
 export async function signOut(receiver: Receiver, request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
-  const { site, settings, runtime, cookie } = receiver;
+  const { site, runtime, cookie } = receiver;
   const { origin, "sec-fetch-site": fetchSite } = request.headers;
   // A front-end with `Referrer-Policy: no-referrer` posts with the origin "null".
   if (origin !== undefined && !site.origins.includes(origin) && fetchSite !== "same-origin")
@@ -17,22 +27,43 @@ export async function signOut(receiver: Receiver, request: FastifyRequest, reply
 
   const pass = await validPass(receiver, request);
   if (pass) {
-    // If this fails the cookie stays, so that trying again can still end its copies.
-    await runtime.revocations.revoke(`cookie:${pass.token.challenge}`, pass.token.expiresAt);
+    const [{ challenge }] = pass.tokens;
     const { user, source } = pass.person;
-    runtime.log.info(
-      { event: "signed_out", ...requestFacts(request), attempt: attemptIdOf(pass.token.challenge), user, source },
-      "Signed out.",
+    const facts = { attempt: attemptIdOf(challenge), user, source };
+    // If this fails the cookie stays, so that trying again can still end its copies.
+    await runtime.revocations.revoke(`cookie:${challenge}`, pass.expiresAt);
+    // The browser goes to that provider next, so the person sees it if it is down.
+    await reportToProviders(receiver, pass).catch((error: unknown) =>
+      logFailure(runtime.log, "sign_out_not_shared", error, { ...requestFacts(request), ...facts }),
     );
+    audit(runtime.log, request, "signed_out", facts, "Signed out.");
   }
   cookie.clear(reply);
-  const to = withQuery(`${settings.providers[0].url}/logout`, {
-    receiver: site.urlOf(request.headers) ?? site.urls[0],
-  });
+  const to = providerLogoutUrl(receiver, request, 0) ?? site.home;
   // A page, since the front-end's own `form-action` policy would block a redirect to another site.
   return wantsPage(request.headers)
     ? sendPage(reply, travelPage({ step: "sign-out", to }))
     : sendRedirect(reply, to, 303);
+}
+
+function providerLogoutUrl(
+  { site, settings: { providers } }: Receiver,
+  request: FastifyRequest,
+  index: number,
+): string | undefined {
+  const provider = providers[index];
+  const next = index + 1 < providers.length ? String(index + 1) : undefined;
+  return (
+    provider && withQuery(`${provider.url}/logout`, { receiver: site.urlOf(request.headers) ?? site.urls[0], next })
+  );
+}
+
+async function reportToProviders({ cookie, trust }: Receiver, pass: Pass): Promise<void> {
+  const index = trust.upstreams.findIndex(({ entry }) => entry.revocations !== undefined);
+  if (index === -1) return;
+  // All of a cookie's tokens have one challenge, so one list is enough.
+  const { secret, sealed } = await cookie.contentsOf(pass.value);
+  await trust.upstreams[index]?.reportSignOut((await trust.unseal(sealed[index] ?? "")).token, secret);
 }
 
 async function validPass({ cookie }: Receiver, request: FastifyRequest): Promise<Pass | undefined> {

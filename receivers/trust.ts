@@ -1,15 +1,26 @@
 import { decryptToken, isEncrypted } from "../keys/encryption.js";
-import { findKey, type Key } from "../keys/key.js";
+import { findKey } from "../keys/key.js";
 import type { KeyPair } from "../keys/key-pair.js";
-import { watchKeyPair, watchPublicKeys } from "../keys/live-keys.js";
+import { findLiveKey, watchKeyPair } from "../keys/live-keys.js";
 import { type SignedToken, verifyToken } from "../keys/token.js";
 import { quote, RelayError } from "../runtime/errors.js";
 import type { Reloading } from "../runtime/reloading.js";
+import { userIds } from "../runtime/revocation-ids.js";
 import type { Runtime } from "../runtime/runtime.js";
 import { decryptionKeyFiles, type ReceiverSettings } from "./settings.js";
+import { Upstream } from "./upstream.js";
 
 export interface TrustedToken extends SignedToken {
+  readonly upstream: Upstream;
   readonly decryptionKeyId: string | undefined;
+}
+
+/** A verified token, with what is needed to tell later whether it still holds. */
+export interface HeldToken extends TrustedToken {
+  readonly source: string;
+  readonly names: readonly string[];
+  /** The revocations' version at which it was last found clear. */
+  clearAt?: number;
 }
 
 /** Whose tokens this receiver believes. */
@@ -17,72 +28,86 @@ export class Trust {
   private constructor(
     private readonly settings: ReceiverSettings,
     private readonly runtime: Runtime,
-    private readonly providerKeys: ReadonlyMap<string, Reloading<readonly Key[]>>,
+    /** In the order in which the browser visits them. */
+    readonly upstreams: readonly Upstream[],
     private readonly ownKeys: Reloading<KeyPair> | undefined,
   ) {}
 
   static async open(settings: ReceiverSettings, runtime: Runtime): Promise<Trust> {
-    const providerKeys = new Map<string, Reloading<readonly Key[]>>();
-    for (const { url, publicKey } of settings.providers)
-      providerKeys.set(url, await watchPublicKeys(publicKey, "signing", runtime));
     const files = decryptionKeyFiles(settings);
-    return new Trust(settings, runtime, providerKeys, files && (await watchKeyPair(files, runtime)));
+    const ownKeys = files && (await watchKeyPair(files, runtime));
+    return new Trust(
+      settings,
+      runtime,
+      await Promise.all(settings.providers.map((entry) => Upstream.open(entry, runtime, settings.clockTolerance))),
+      ownKeys,
+    );
   }
 
   /** Checks the encryption, signature, issuer and audience. */
   async verify(sealed: string): Promise<TrustedToken> {
-    const { token, keyId } = await this.#unseal(sealed);
-    const signed = await verifyToken(token, (issuer) => this.#keysOf(issuer));
+    const { token, keyId } = await this.unseal(sealed);
+    const signed = await verifyToken(token, (id, header) => this.#upstreamOf(header.iss).findKey(id, header));
     if (!this.settings.url.includes(signed.audience)) {
       throw new RelayError("token_audience", `The token was made for ${quote(signed.audience)}, not for this site.`);
     }
-    return { ...signed, decryptionKeyId: keyId };
+    return { ...signed, upstream: this.#upstreamOf(signed.issuer), decryptionKeyId: keyId };
   }
 
-  /** Checks what can change after a token was verified: the time, the keys and the sign-outs. */
-  requireCurrent(token: TrustedToken): void {
-    const { now, revocations } = this.runtime;
-    const time = now();
-    if (time >= token.expiresAt) throw new RelayError("token_expired", "The sign-in has expired.");
-    if (!findKey(this.#keysOf(token.issuer), token.keyId)) {
-      throw new RelayError("token_key_unknown", `The key ${token.keyId}, which signed the token, has been retired.`);
-    }
+  async unseal(sealed: string): Promise<{ token: string; keyId?: string }> {
+    const { ownKeys } = this;
+    if (isEncrypted(sealed))
+      return decryptToken(sealed, async (id) => ownKeys && findLiveKey(ownKeys, (pair) => pair.privateKeys, id));
+    if (ownKeys)
+      throw new RelayError("token_encryption", "The token is not encrypted, but this receiver has a `decryptionKey`.");
+    return { token: sealed };
+  }
+
+  /** Checks what can change after a token was verified: the time, the keys and the revocations. */
+  requireCurrent(token: HeldToken): void {
+    const { now, revocations, storeFeed } = this.runtime;
+    if (now() >= token.expiresAt) throw new RelayError("token_expired", "The sign-in has expired.");
+    if (!token.upstream.lists(token.keyId))
+      throw new RelayError("token_key_unknown", `The key ${token.keyId} has been retired.`);
     if (this.ownKeys && !findKey(this.ownKeys.value.privateKeys, token.decryptionKeyId)) {
       throw new RelayError("token_encryption", "The key that the token is encrypted to has been retired.", {
         cure: "Sign in again.",
       });
     }
-    if (
-      revocations.has(`cookie:${token.challenge}`) ||
-      (token.sessionId !== undefined && revocations.has(`session:${token.sessionId}`))
-    ) {
-      throw new RelayError("signed_out", "This sign-in was ended by signing out.");
+    if (token.clearAt !== revocations.version) {
+      if (!revocations.isEmpty) revocations.requireClear(revocableIds(token), token.authenticatedAt);
+      token.clearAt = revocations.version;
     }
-    revocations.requireFresh(time);
+    storeFeed.requireFresh();
+    token.upstream.requireFresh();
   }
 
-  requireReady(): void {
-    for (const { url } of this.settings.providers) this.#keysOf(url);
-    this.runtime.revocations.requireFresh();
+  async requireReady(): Promise<void> {
+    for (const upstream of this.upstreams) await upstream.requireReady();
+    this.runtime.storeFeed.requireFresh();
   }
 
   stop(): void {
-    for (const keys of [...this.providerKeys.values(), this.ownKeys]) keys?.stop();
+    for (const each of [...this.upstreams, this.ownKeys]) each?.stop();
   }
 
-  #keysOf(issuer: string): readonly Key[] {
-    const keys = this.providerKeys.get(issuer)?.value;
-    if (!keys)
-      throw new RelayError("token_issuer", `The token is from ${quote(issuer)}, which is not this site's provider.`);
-    if (keys.length === 0)
-      throw new RelayError("keys_unavailable", `The public key file of ${issuer} is missing or empty.`);
-    return keys;
+  #upstreamOf(issuer: unknown): Upstream {
+    const upstream = this.upstreams.find(({ entry }) => entry.url === issuer);
+    if (upstream) return upstream;
+    throw new RelayError(
+      "token_issuer",
+      `The token is from ${typeof issuer === "string" ? quote(issuer) : "nobody"}, which is not this site's provider.`,
+    );
   }
+}
 
-  async #unseal(sealed: string): Promise<{ token: string; keyId?: string }> {
-    if (isEncrypted(sealed)) return decryptToken(sealed, this.ownKeys?.value.privateKeys ?? []);
-    if (this.ownKeys)
-      throw new RelayError("token_encryption", "The token is not encrypted, but this receiver has a `decryptionKey`.");
-    return { token: sealed };
-  }
+function revocableIds({ challenge, sessionId, subjectId, keyId, decryptionKeyId, source, names }: HeldToken): string[] {
+  const ids = [
+    `key:${keyId}`,
+    decryptionKeyId && `key:${decryptionKeyId}`,
+    `cookie:${challenge}`,
+    sessionId && `session:${sessionId}`,
+    subjectId,
+  ];
+  return [...ids.filter((id) => id !== undefined), ...userIds(source, names)];
 }

@@ -20,7 +20,7 @@ export interface Visitor {
 export function visitorOf(answers: Answers, pass: Pass): Visitor {
   const identity: Identity = Object.freeze({
     ...pass.person,
-    expires: expiryText(pass.token.expiresAt),
+    expires: expiryText(pass.expiresAt),
     get claims(): readonly Claim[] {
       return answers.identity(pass).claims;
     },

@@ -1,4 +1,4 @@
-import { link, mkdir, open, realpath, rename, rm, stat } from "node:fs/promises";
+import { chown, link, mkdir, open, realpath, rename, rm, stat } from "node:fs/promises";
 import { dirname } from "node:path";
 import { systemCodeOf } from "./errors.js";
 import { randomSecret } from "./secrets.js";
@@ -9,7 +9,7 @@ export const DRAFT_SUFFIX = ".draft";
 export async function replaceFile(file: string, content: string, mode: number): Promise<void> {
   const target = await realpath(file).catch(() => file);
   const owner = await stat(target).catch(() => undefined);
-  await mkdir(dirname(target), { recursive: true });
+  await makeFolder(dirname(target));
   await publishDraft(target, content, mode, rename, owner);
 }
 
@@ -38,7 +38,8 @@ async function publishDraft(
       await handle.writeFile(content);
       await handle.chmod(mode);
       // Only root may give a file away; for anyone else it stays their own.
-      if (owner) await handle.chown(owner.uid, owner.gid).catch(() => undefined);
+      const heir = owner ?? (await ownerAround(file));
+      if (heir) await handle.chown(heir.uid, heir.gid).catch(() => undefined);
       await handle.sync();
     } finally {
       await handle.close();
@@ -47,4 +48,23 @@ async function publishDraft(
   } finally {
     await rm(draft, { force: true });
   }
+}
+
+export async function makeFolder(folder: string, mode?: number): Promise<void> {
+  if (
+    await stat(folder).then(
+      (found) => found.isDirectory(),
+      () => false,
+    )
+  )
+    return;
+  await makeFolder(dirname(folder));
+  await mkdir(folder, { recursive: true, mode });
+  const heir = await ownerAround(folder);
+  if (heir) await chown(folder, heir.uid, heir.gid).catch(() => undefined);
+}
+
+/** What an admin's `sudo claims-relay revoke` writes into the service's folder must be the service's, or it could not read it. */
+async function ownerAround(path: string): Promise<{ uid: number; gid: number } | undefined> {
+  return process.getuid?.() === 0 ? stat(dirname(path)) : undefined;
 }

@@ -18,6 +18,8 @@ export interface Attempt {
   readonly startedAt: number;
   /** What the starter wants back at the end. The browser can change it. */
   readonly note: string;
+  /** The digest of what this attempt has put into the store so far. */
+  readonly held?: string | undefined;
 }
 
 export function attemptIdOf(challenge: string): string {
@@ -39,16 +41,24 @@ export class Attempts {
   start(request: FastifyRequest, reply: FastifyReply, note: string): Attempt {
     const secret = randomSecret();
     const id = attemptIdOf(digestOf(secret));
-    const seconds = Math.floor(this.now() / SECOND);
-    const value = `${secret}.${seconds.toString(36)}.${encodeNote(note)}`;
-    this.#clearOldest(request, reply, this.#sizeOf(id, value));
-    this.cookies.set(reply, this.prefix + id, value, ATTEMPT_LIFETIME);
-    return { id, secret, startedAt: seconds * SECOND, note };
+    const attempt = { id, secret, startedAt: Math.floor(this.now() / SECOND) * SECOND, note };
+    this.#clearOldest(request, reply, this.#sizeOf(id, format(attempt)));
+    this.save(reply, attempt);
+    return attempt;
+  }
+
+  save(reply: FastifyReply, attempt: Attempt): void {
+    this.cookies.set(reply, this.prefix + attempt.id, format(attempt), ATTEMPT_LIFETIME);
   }
 
   find(request: FastifyRequest, id: string): Attempt | undefined {
     const attempt = parse(id, this.cookies.readFamily(request.headers.cookie, this.prefix).get(id) ?? "");
     return attempt && Math.abs(this.now() - attempt.startedAt) <= ATTEMPT_LIFETIME ? attempt : undefined;
+  }
+
+  hasRecent(request: FastifyRequest, within: number): boolean {
+    const all = [...this.cookies.readFamily(request.headers.cookie, this.prefix)];
+    return all.some(([id, value]) => this.now() - (parse(id, value)?.startedAt ?? 0) < within);
   }
 
   require(request: FastifyRequest, id: string): Attempt {
@@ -82,13 +92,19 @@ function encodeNote(note: string): string {
   return Buffer.from(note).toString("base64url");
 }
 
+function format({ secret, startedAt, note, held }: Attempt): string {
+  return [secret, (startedAt / SECOND).toString(36), encodeNote(note), ...(held ? [held] : [])].join(".");
+}
+
 function parse(id: string, value: string): Attempt | undefined {
-  const [, secret, seconds = "", note = ""] = /^([\w-]{43})\.([0-9a-z]{1,8})\.([\w-]*)$/.exec(value) ?? [];
+  const [, secret, seconds = "", note = "", held] =
+    /^([\w-]{43})\.([0-9a-z]{1,8})\.([\w-]*)(?:\.([\w-]{43}))?$/.exec(value) ?? [];
   if (secret === undefined) return undefined;
   return {
     id,
     secret,
     startedAt: Number.parseInt(seconds, 36) * SECOND,
     note: Buffer.from(note, "base64url").toString(),
+    held,
   };
 }

@@ -31,3 +31,16 @@ export function repeat(interval: number, task: () => Promise<void>, onError: (er
     clearTimeout(timer);
   };
 }
+
+/** For libraries that wait for ever. The work itself goes on, so the caller must end it. */
+export async function withinTime<T>(limit: number, who: string, work: Promise<T>): Promise<T> {
+  let timer: NodeJS.Timeout | undefined;
+  const late = new Promise<never>((_, reject) => {
+    timer = setTimeout(() => reject(new Error(`${who} did not answer within ${describeDuration(limit)}`)), limit);
+  });
+  try {
+    return await Promise.race([work, late]);
+  } finally {
+    clearTimeout(timer);
+  }
+}

@@ -25,6 +25,7 @@ export const ERROR_CODES = {
   cookie_not_kept: [401, "Allow cookies for this site. The admin should check that proxies pass them on whole."],
   secret_mismatch: [401, signInAgain],
   signed_out: [401, signInAgain],
+  revoked: [401, signInAgain],
   token_malformed: [401, signInAgain],
   token_version: [401, "The admin should upgrade this receiver to the provider's version."],
   token_signature: [401, signInAgain],
@@ -34,6 +35,9 @@ export const ERROR_CODES = {
   token_expired: [401, signInAgain],
   token_not_stored: [401, "Sign in again. If it recurs, the admin should give all receivers of this site one `store`."],
   token_encryption: [401, "The admin should check `encryptionKey` at the provider against `decryptionKey` here."],
+  token_incomplete: [401, signInAgain],
+  source_refused: [401, "The admin should check that provider's `sources`."],
+  identity_mismatch: [401, "Sign out, and sign in with your own account at each provider."],
   clock_skew: [401, syncClocks],
 
   filter_unknown: [404, "Check the name against `receiver.filters`."],
@@ -55,6 +59,26 @@ export const ERROR_CODES = {
   claims_incomplete: [403, "The admin should have the identity provider send all groups as plain attributes."],
   account_invalid: [403, "The admin should check what the sign-in sends for this account."],
 
+  groups_overage: [403, "The admin should add a look-up of type `entra`."],
+  account_missing: [403, "Ask the admin for an account in the directory."],
+  account_ambiguous: [403, "The admin should make that name unique in the directory, or match by another claim."],
+  account_disabled: [403, "Ask the admin to enable it."],
+  domain_refused: [
+    403,
+    "Sign in with an account of this organisation. The admin should check the look-up's `domains`.",
+  ],
+  directory_unavailable: [503, "Try again shortly. The admin can test the directory with `claims-relay check`."],
+  busy: [503, "Try again in a moment."],
+
+  challenge_unanswered: [
+    401,
+    "Use a company computer. The admin should add this host to the browser's list for integrated sign-in.",
+  ],
+  kerberos_refused: [401, "The admin should check the SPN, the keytab and the clocks. See docs/active-directory.md."],
+  ntlm_refused: [
+    401,
+    "Try again. The admin should check that a proxy keeps each client on one connection to the provider.",
+  ],
   csrf_refused: [403, "Allow cookies for this site, and sign in again."],
   credentials_refused: [401, "Check both and try again."],
   too_many_guesses: [429, "Wait, then try again."],
@@ -62,7 +86,7 @@ export const ERROR_CODES = {
   proxy_untrusted: [403, "Use the site's public address. The admin lists the proxy under `trustedProxies`."],
   header_invalid: [401, "The admin should have the proxy authenticate this path and set that header, once."],
 
-  metadata_invalid: [503, "The admin should point `metadata` at the identity provider's SAML 2.0 metadata."],
+  metadata_invalid: [503, "The admin should point `metadata` at the identity provider's metadata."],
   response_replayed: [401, signInAgain],
   saml_malformed: [400, "Try again. If it recurs, the admin should check the identity provider's settings."],
   saml_status: [401, "Try again, or ask the identity provider's admin for access."],
@@ -73,6 +97,12 @@ export const ERROR_CODES = {
   saml_recipient: [401, "The admin should give the identity provider our metadata again."],
   saml_confirmation: [401, "The admin should have the identity provider use the Web Browser SSO profile."],
   saml_unsolicited: [401, "Start from the search page."],
+  saml_decryption: [
+    401,
+    "The admin should give the identity provider our metadata again, and check its signing certificate.",
+  ],
+  oidc_refused: [401, "Try again. If it recurs, the admin should check the client's registration and secret."],
+  oidc_invalid: [401, "Try again. If it recurs, the admin should check `issuer`, `clientSecret` and the clocks."],
   saml_time: [401, syncClocks],
 } as const satisfies Record<string, readonly [status: number, cure: string]>;
 

@@ -2,7 +2,7 @@ import { ERROR_CODES, type ErrorCode } from "./error-codes.js";
 
 interface RelayErrorOptions {
   /** Replaces the code's usual cure. */
-  cure?: string;
+  cure?: string | undefined;
   /** Goes to the log and the terminal, never to a page. */
   cause?: unknown;
   /** More fields for the audit line. */

@@ -1,6 +1,7 @@
 import { mkdir, rm, stat } from "node:fs/promises";
 import { dirname } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { makeFolder } from "./atomic-file.js";
 import { SECOND } from "./clock.js";
 import { systemCodeOf } from "./errors.js";
 
@@ -9,7 +10,7 @@ const ABANDONED_AFTER = 10 * SECOND;
 /** Lets one process at a time change `file`. The work must be short: after 10 s its holder counts as killed. */
 export async function withFileLock<T>(file: string, work: () => Promise<T>): Promise<T> {
   const lock = `${file}.lock`;
-  await mkdir(dirname(file), { recursive: true });
+  await makeFolder(dirname(file));
   while (!(await take(lock))) {
     if (await isAbandoned(lock)) await clearAbandoned(lock);
     await sleep(25);

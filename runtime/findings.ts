@@ -6,6 +6,8 @@ export interface Finding {
   readonly level: "ok" | "warning" | "fault";
   readonly subject: string;
   readonly message: string;
+  /** For the terminal, never for a page. */
+  readonly detail?: string | undefined;
 }
 
 export type Verdict = string | { warning: string };
@@ -18,7 +20,8 @@ export async function examine(subject: string, check: () => Verdict | Promise<Ve
       ? { level: "ok", subject, message: verdict }
       : { level: "warning", subject, message: verdict.warning };
   } catch (error) {
-    return { level: "fault", subject, message: messageOf(error) };
+    const detail = error instanceof Error && error.cause !== undefined ? messageOf(error.cause) : undefined;
+    return { level: "fault", subject, message: messageOf(error), detail };
   }
 }
 

@@ -1,8 +1,8 @@
 import { hash } from "node:crypto";
-import { mkdir, open, readdir, readFile, rm, stat } from "node:fs/promises";
+import { open, readdir, readFile, rm, stat } from "node:fs/promises";
 import { join } from "node:path";
 import type { Logger } from "pino";
-import { createFile, DRAFT_SUFFIX } from "./atomic-file.js";
+import { createFile, DRAFT_SUFFIX, makeFolder } from "./atomic-file.js";
 import { type Clock, HOUR, MINUTE, repeat } from "./clock.js";
 import { messageOf, RelayError, systemCodeOf } from "./errors.js";
 import { STORE_SPACES, type Store, type StoreSpace } from "./store.js";
@@ -35,7 +35,7 @@ export class FolderStore implements Store {
   async add(space: StoreSpace, key: string, value: string, expiresAt: number): Promise<boolean> {
     const head: Head = { v: 1, key, expiresAt };
     try {
-      await mkdir(join(this.folder, space), { recursive: true, mode: 0o700 });
+      await makeFolder(join(this.folder, space), 0o700);
       return await createFile(this.#fileOf(space, key), `${JSON.stringify(head)}\n${value}`, 0o600);
     } catch (cause) {
       throw new RelayError("store_unavailable", "The store cannot be written.", { cause });

@@ -26,3 +26,25 @@ export function logFailure(log: Logger, event: string, error: unknown, facts: ob
     error.message,
   );
 }
+
+interface Outcome {
+  event?: string;
+  code?: string;
+}
+
+const outcomes = new WeakMap<object, Outcome>();
+
+/** What became of a request, for the metrics, which must not depend on the log's level. */
+export function outcomeOf({ raw }: FastifyRequest): Outcome {
+  return outcomes.get(raw) ?? {};
+}
+
+export function noteOutcome(request: FastifyRequest, outcome: Outcome): void {
+  outcomes.set(request.raw, { ...outcomeOf(request), ...outcome });
+}
+
+/** The audit line of something that succeeded. */
+export function audit(log: Logger, request: FastifyRequest, event: string, facts: object, message: string): void {
+  noteOutcome(request, { event });
+  log.info({ event, ...requestFacts(request), ...facts }, message);
+}

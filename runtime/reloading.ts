@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
 import { repeat, SECOND } from "./clock.js";
 import { messageOf } from "./errors.js";
@@ -8,24 +9,54 @@ export interface Reloading<T> {
   readonly value: T;
   /** Why the latest load failed, while it does. */
   readonly fault: string | undefined;
+  /** Resolves after a load that began after this call. Callers share it, and loads keep `gap` apart. */
+  refresh(): Promise<void>;
   stop(): void;
 }
 
-/** Loads every two seconds. A fault is logged when it starts and when it ends, and the last good value stays. */
-export function keepReloading<T>(what: string, first: T, load: (last: T) => Promise<T>, log: Logger): Reloading<T> {
+interface Pace {
+  interval?: number;
+  gap?: number;
+}
+
+/** A fault is logged when it starts and when it ends, and the last good value stays. */
+export function keepReloading<T>(
+  what: string,
+  first: T,
+  load: (last: T) => Promise<T>,
+  log: Logger,
+  { interval = 2 * SECOND, gap = 100 }: Pace = {},
+): Reloading<T> {
+  let running = Promise.resolve();
+  let waiting: Promise<void> | undefined;
+  let startedAt = Number.NEGATIVE_INFINITY;
+
   const reload = async (): Promise<void> => {
-    state.value = await load(state.value);
-    if (state.fault !== undefined) log.info({ event: "reload_recovered", what }, `The ${what} can be read again.`);
-    state.fault = undefined;
+    try {
+      state.value = await load(state.value);
+      if (state.fault !== undefined) log.info({ event: "reload_recovered", what }, `The ${what} can be read again.`);
+      state.fault = undefined;
+    } catch (error) {
+      if (state.fault !== messageOf(error)) logFailure(log, "reload_failed", error, { what });
+      state.fault = messageOf(error);
+    }
   };
-  const report = (error: unknown): void => {
-    if (state.fault !== messageOf(error)) logFailure(log, "reload_failed", error, { what });
-    state.fault = messageOf(error);
+  const refresh = (): Promise<void> => {
+    waiting ??= running.then(async () => {
+      const pause = startedAt + gap - performance.now();
+      if (pause > 0) await sleep(pause);
+      waiting = undefined;
+      startedAt = performance.now();
+      running = reload();
+      await running;
+    });
+    return waiting;
   };
-  const state: { value: T; fault: string | undefined; stop(): void } = {
+  const state: Omit<Reloading<T>, "value" | "fault"> & { value: T; fault: string | undefined } = {
     value: first,
     fault: undefined,
-    stop: repeat(2 * SECOND, reload, report),
+    refresh,
+    stop: repeat(interval, refresh, () => undefined),
   };
   return state;
 }

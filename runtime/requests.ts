@@ -3,9 +3,6 @@ import formbody from "@fastify/formbody";
 import type { FastifyInstance } from "fastify";
 import { quote, RelayError } from "./errors.js";
 
-/** Room for the largest token, encrypted. */
-export const MAX_POSTED_BYTES = 8 * 1024 * 1024;
-
 /** Makes forms the only kind of body that the routes of this scope take. */
 export async function acceptOnlyForms(scope: FastifyInstance): Promise<void> {
   scope.removeAllContentTypeParsers();

@@ -1,75 +1,107 @@
 import type { Logger } from "pino";
-import { type Clock, describeDuration, MINUTE } from "./clock.js";
+import { type Clock, MINUTE } from "./clock.js";
 import { RelayError } from "./errors.js";
-import { keepReloading, type Reloading } from "./reloading.js";
+import { keepReloading } from "./reloading.js";
 import type { Store } from "./store.js";
 
-/** How long the last list that could be read still counts. */
-const MAX_STALENESS = 5 * MINUTE;
 /** Covers an instance whose clock is behind that of the one that wrote the entry. */
 const CLOCK_MARGIN = 10 * MINUTE;
+/** The cut-off of an id that is never used again. */
+const FOR_GOOD = Number.MAX_SAFE_INTEGER;
 
-/** A claims cookie is named by its challenge, and a provider's session by its id. */
-export type Revocable = `cookie:${string}` | `session:${string}`;
+/** The sign-ins of `id` that began up to `cutoff` are ended. None of them can be valid after `expiresAt`. */
+export type Revocation = readonly [id: string, cutoff: number, expiresAt: number];
 
-interface Snapshot {
-  ids: Set<string>;
-  readAt: number;
+/** A place that revocations are read from, every two seconds. */
+export interface Feed {
+  /** Since the last good read. */
+  readonly age: number;
+  /** Call before trusting that something is not revoked. */
+  requireFresh(): void;
+  stop(): void;
 }
 
-/** What has been signed out: written to the store, and held in memory so that a check costs no I/O. */
+/**
+ * Every revocation that this process has heard of, so that a check costs no I/O. One is forgotten only when it expires:
+ * neither a store that lost its data nor a replayed list can undo it.
+ */
 export class Revocations {
-  /** Revoked by this process. They count at once, and a list that was being read meanwhile cannot undo them. */
-  readonly #own = new Map<string, number>();
-  readonly #list: Reloading<Snapshot>;
+  /** Grows with every addition, so that an earlier verdict can be kept until it does. */
+  version = 0;
+  readonly #known = new Map<string, Revocation>();
 
-  private constructor(
+  /** `grace` is how long a feed may fail before checks do. */
+  constructor(
     private readonly store: Store,
     private readonly now: Clock,
-    log: Logger,
-    first: Snapshot,
-  ) {
-    this.#list = keepReloading("revocation list", first, () => this.#reload(), log);
+    private readonly log: Logger,
+    private readonly grace: number,
+  ) {}
+
+  followStore(): Promise<Feed> {
+    return this.follow("store's revocation list", async () =>
+      (await this.store.keys("revocations")).map((key) => {
+        const [id = "", cutoff, expiresAt] = key.split(" ");
+        return [id, Number(cutoff), Number(expiresAt)];
+      }),
+    );
   }
 
-  /** A store that is down does not stop the start: checks fail until it can be read. */
-  static async open(store: Store, now: Clock, log: Logger): Promise<Revocations> {
-    const first = await read(store, now).catch(() => ({ ids: new Set<string>(), readAt: Number.NEGATIVE_INFINITY }));
-    return new Revocations(store, now, log, first);
+  /** A list that cannot be read does not stop the start: checks fail until it can. */
+  async follow(what: string, read: () => Promise<readonly Revocation[]>): Promise<Feed> {
+    const { now, grace } = this;
+    const load = async (): Promise<number> => {
+      for (const revocation of await read()) this.#add(revocation);
+      const readAt = now();
+      for (const [id, , expiresAt] of this.#known.values()) if (expiresAt <= readAt) this.#known.delete(id);
+      return readAt;
+    };
+    const readAt = keepReloading(what, await load().catch(() => 0), load, this.log);
+    return {
+      get age() {
+        return now() - readAt.value;
+      },
+      requireFresh() {
+        if (readAt.value === 0 || (readAt.fault !== undefined && now() - readAt.value > grace)) {
+          throw new RelayError("store_unavailable", `The ${what} cannot be read, so a sign-in may have been ended.`, {
+            retryAfterSeconds: 5,
+          });
+        }
+      },
+      stop: readAt.stop,
+    };
   }
 
-  async revoke(id: Revocable, validUntil: number): Promise<void> {
-    const expiresAt = validUntil + CLOCK_MARGIN;
-    await this.store.add("revocations", `${id} ${expiresAt}`, "", expiresAt);
-    this.#own.set(id, expiresAt);
+  async revoke(id: string, validUntil: number, cutoff = FOR_GOOD): Promise<void> {
+    const revocation: Revocation = [id, cutoff, validUntil + CLOCK_MARGIN];
+    await this.store.add("revocations", revocation.join(" "), "", validUntil + CLOCK_MARGIN);
+    this.#add(revocation);
   }
 
-  has(id: Revocable): boolean {
-    return this.#list.value.ids.has(id) || this.#own.has(id);
+  get isEmpty(): boolean {
+    return this.#known.size === 0;
   }
 
-  /** Call before trusting `has`. */
-  requireFresh(now: number = this.now()): void {
-    if (
-      this.#list.value.readAt === Number.NEGATIVE_INFINITY ||
-      (this.#list.fault !== undefined && now - this.#list.value.readAt > MAX_STALENESS)
-    ) {
-      const reason = `The list of sign-outs could not be read in the last ${describeDuration(MAX_STALENESS)}.`;
-      throw new RelayError("store_unavailable", reason);
-    }
+  list(): Revocation[] {
+    return [...this.#known.values()];
   }
 
-  stop(): void {
-    this.#list.stop();
+  ends(id: string, signedInAt: number): boolean {
+    return signedInAt <= (this.#known.get(id)?.[1] ?? -1);
   }
 
-  async #reload(): Promise<Snapshot> {
-    for (const [id, expiresAt] of this.#own) if (expiresAt <= this.now()) this.#own.delete(id);
-    return read(this.store, this.now);
+  requireClear(ids: readonly string[], signedInAt: number): void {
+    const id = ids.find((each) => this.ends(each, signedInAt));
+    if (id === undefined) return;
+    if (id.startsWith("key:")) throw new RelayError("token_key_unknown", `The key ${id.slice(4)} has been retired.`);
+    if (id.startsWith("user:")) throw new RelayError("revoked", "This sign-in was revoked by an admin.");
+    throw new RelayError("signed_out", "This sign-in was ended by signing out.");
   }
-}
 
-async function read(store: Store, now: Clock): Promise<Snapshot> {
-  const keys = await store.keys("revocations");
-  return { ids: new Set(keys.map((key) => key.slice(0, key.lastIndexOf(" ")))), readAt: now() };
+  #add([id, cutoff, expiresAt]: Revocation): void {
+    const [, knownCutoff = -1, knownExpiry = 0] = this.#known.get(id) ?? [];
+    if (cutoff <= knownCutoff && expiresAt <= knownExpiry) return;
+    this.#known.set(id, [id, Math.max(cutoff, knownCutoff), Math.max(expiresAt, knownExpiry)]);
+    this.version++;
+  }
 }

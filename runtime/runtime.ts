@@ -1,7 +1,8 @@
 import type { Logger } from "pino";
 import type { Clock } from "./clock.js";
 import { FolderStore } from "./folder-store.js";
-import { Revocations } from "./revocations.js";
+import { type Feed, Revocations } from "./revocations.js";
+import type { RuntimeSettings } from "./settings.js";
 import type { Store } from "./store.js";
 import { type ProxyTrust, trustProxies } from "./trusted-proxies.js";
 
@@ -11,20 +12,25 @@ export interface Runtime {
   readonly now: Clock;
   readonly store: Store;
   readonly revocations: Revocations;
+  /** The reading of the store's revocations. */
+  readonly storeFeed: Feed;
   readonly isTrustedProxy: ProxyTrust;
   close(): Promise<void>;
 }
 
-export async function openRuntime(
-  settings: { store: string; trustedProxies: readonly string[] },
-  log: Logger,
-  now: Clock = Date.now,
-): Promise<Runtime> {
-  const store = new FolderStore(settings.store, now, log);
-  const revocations = await Revocations.open(store, now, log);
+export async function openRuntime(settings: RuntimeSettings, log: Logger, now: Clock = Date.now): Promise<Runtime> {
+  const store = await openStore(settings.store, now, log);
+  const revocations = new Revocations(store, now, log, settings.revocationGrace);
+  const storeFeed = await revocations.followStore();
   const close = async (): Promise<void> => {
-    revocations.stop();
+    storeFeed.stop();
     await store.close();
   };
-  return { log, now, store, revocations, isTrustedProxy: trustProxies(settings.trustedProxies), close };
+  return { log, now, store, revocations, storeFeed, isTrustedProxy: trustProxies(settings.trustedProxies), close };
+}
+
+export async function openStore(place: RuntimeSettings["store"], now: Clock, log: Logger): Promise<Store> {
+  return typeof place === "string"
+    ? new FolderStore(place, now, log)
+    : (await import("./redis-store.js")).RedisStore.open(place, now);
 }

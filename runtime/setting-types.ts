@@ -13,6 +13,7 @@ export interface SettingsScope {
   readonly hasTrustedProxies: boolean;
   /** The sign-ins and look-ups that the file names. */
   readonly sources: readonly string[];
+  readonly signIns: readonly string[];
 }
 
 export const text = z.string().min(1, "must not be empty");
@@ -92,8 +93,9 @@ export const outboundUrl = z
 /** For a section with the switch `allowInsecureHttp`: the addresses under these keys need TLS, except on loopback. */
 export function requireTls(...keys: string[]): z.core.$ZodCheck<object> {
   const check = (section: object, context: z.RefinementCtx): void => {
-    for (const key of keys) {
-      const address = String(Reflect.get(section, key));
+    for (const [key, address] of keys.flatMap((each) =>
+      [Reflect.get(section, each)].flat().map((value) => [each, String(value)] as const),
+    )) {
       if (
         /^http:/i.test(address) &&
         URL.canParse(address) &&
@@ -125,6 +127,7 @@ const listenAddress = z.coerce.string().transform((value, context) => {
 export function listenerSettings(scope: SettingsScope, defaultPort: number) {
   return {
     listen: listenAddress.prefault(String(defaultPort)),
+    metrics: listenAddress.optional(),
     tls: z.strictObject({ cert: existingFile(scope), key: existingFile(scope) }).optional(),
   };
 }

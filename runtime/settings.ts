@@ -1,16 +1,57 @@
 import { z } from "zod";
 import { LOG_LEVELS } from "./log.js";
-import { claimName, path, type SettingsScope } from "./setting-types.js";
+import { isLoopback } from "./outbound.js";
+import { checkWithin } from "./setting-faults.js";
+import { claimName, duration, existingFile, flag, oneOrMore, path, type SettingsScope, text } from "./setting-types.js";
 import { parseRange } from "./trusted-proxies.js";
+
+const redisUrl = z.string().transform((value, context) => {
+  if (/^rediss?:\/\/[^/?#]+(?:\/\d*)?$/.test(value) && URL.canParse(value) && !/%(?![\da-f]{2})/i.test(value))
+    return new URL(value);
+  context.addIssue("must be an address such as rediss://redis.example.com:6379");
+  return z.NEVER;
+});
+
+function redisSettings(scope: SettingsScope) {
+  return z
+    .strictObject({
+      url: oneOrMore(redisUrl),
+      sentinel: text.optional(),
+      cluster: flag.default(false),
+      password: text.optional(),
+      sentinelPassword: text.optional(),
+      ca: existingFile(scope).optional(),
+      allowInsecureRedis: flag.default(false),
+      prefix: text.default("claims-relay"),
+    })
+    .refine(
+      ({ url, allowInsecureRedis }) =>
+        allowInsecureRedis || url.every((each) => each.protocol === "rediss:" || isLoopback(each)),
+      {
+        error: "must be rediss://, with TLS; or write { url: …, allowInsecureRedis: true }",
+      },
+    )
+    .refine(({ url, sentinel, cluster }) => (sentinel === undefined ? cluster || url.length === 1 : !cluster), {
+      error: "takes one url, or several with either sentinel or cluster",
+    });
+}
+
+export type RedisSettings = z.output<ReturnType<typeof redisSettings>>;
 
 /** The top-level settings, which both services share. */
 export function runtimeSettings(scope: SettingsScope) {
   return {
     store: z
-      .string()
-      .refine((value) => !/^\w+:\/\//.test(value), "must be a folder")
-      .pipe(path(scope))
+      .unknown()
+      .transform((value, context) => {
+        const isFolder = typeof value === "string" && !/^[\w+]+:\/\//.test(value);
+        const schema: z.ZodType<string | RedisSettings> = isFolder ? path(scope) : redisSettings(scope);
+        return (
+          checkWithin(context, schema, isFolder || typeof value !== "string" ? value : { url: value }, []) ?? z.NEVER
+        );
+      })
       .prefault("data/store"),
+    revocationGrace: duration("5s", "7d").prefault("5m"),
     trustedProxies: z
       .array(z.string().refine(parseRange, "must be an IP address or a range such as 10.0.0.0/24, and not /0"))
       .default([]),
@@ -24,14 +65,8 @@ export type RuntimeSettings = z.output<z.ZodObject<ReturnType<typeof runtimeSett
 export function scopeOf(folder: string, data: unknown): SettingsScope {
   const { trustedProxies, provider, receiver } = Object(data);
   const pick = (list: unknown, key: string): unknown[] => [list].flat().flatMap((entry) => Object(entry)[key]);
-  const names = [
-    ...pick(provider?.signIn, "name"),
-    ...pick(provider?.lookups, "name"),
-    ...pick(receiver?.providers, "sources"),
-  ];
-  return {
-    folder,
-    hasTrustedProxies: trustedProxies?.length > 0,
-    sources: names.filter((name) => claimName.safeParse(name).success).map(String),
-  };
+  const named = (names: unknown[]): string[] => names.filter((name) => claimName.safeParse(name).success).map(String);
+  const signIns = named(pick(provider?.signIn, "name"));
+  const sources = [...signIns, ...named([...pick(provider?.lookups, "name"), ...pick(receiver?.providers, "sources")])];
+  return { folder, hasTrustedProxies: trustedProxies?.length > 0, sources, signIns };
 }

@@ -12,8 +12,9 @@ export type StoreSpace = (typeof STORE_SPACES)[number];
 export interface Store {
   /** False if the key is taken. Of several callers, exactly one gets true. */
   add(space: StoreSpace, key: string, value: string, expiresAt: number): Promise<boolean>;
-  get(space: StoreSpace, key: string): Promise<string | undefined>;
-  keys(space: StoreSpace): Promise<string[]>;
+  get(space: Exclude<StoreSpace, "revocations">, key: string): Promise<string | undefined>;
+  /** A revocation is all key and no value. */
+  keys(space: "revocations"): Promise<string[]>;
   close(): Promise<void>;
 }
 

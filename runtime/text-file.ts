@@ -2,8 +2,7 @@ import { readFile } from "node:fs/promises";
 import { RelayError, systemCodeOf } from "./errors.js";
 
 /** Decodes UTF-8 or UTF-16, with or without a byte-order mark. A legacy code page is refused, since it cannot be told. */
-export function decodeText(bytes: Uint8Array, origin: string): string {
-  const encoding = encodingOf(bytes);
+export function decodeText(bytes: Uint8Array, origin: string, encoding = encodingOf(bytes)): string {
   try {
     return new TextDecoder(encoding, { fatal: true }).decode(bytes).replace(/^\uFEFF+/, "");
   } catch {

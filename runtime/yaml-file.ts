@@ -36,8 +36,9 @@ export class YamlFile {
   check<T>(schema: z.ZodType<T>, data: unknown = this.data, found: readonly Fault[] = []): T {
     const result = validate(schema, data);
     if ("value" in result && found.length === 0) return result.value;
+    // A single value counts as a list of one, so the schema may name it by index 0.
     const isNew = (fault: Fault): boolean =>
-      !found.some((each) => each.path.length > 0 && each.path.every((step, index) => step === fault.path[index]));
+      !found.some((each) => [each.path.join(), `${each.path},0`].includes(fault.path.join()));
     const faults = [...found, ...("faults" in result ? result.faults.filter(isNew) : [])];
     throw invalid(
       this.file,

@@ -6,6 +6,9 @@ packages=(
   chromium fonts-liberation openssl
   simplesamlphp php-cli php-xml php-mbstring xmlsec1
   nginx-light caddy python3
+  samba samba-ad-dc samba-ad-provision samba-dsdb-modules samba-vfs-modules winbind
+  krb5-user libkrb5-dev g++ make curl iproute2 slapd
+  redis-server docker-compose systemd wget
   postgresql liblucene8-java default-jdk-headless
 )
 

@@ -1,4 +1,4 @@
-// Lets `npm start` and `npm test` work in a fresh clone: installs when the lock file is newer than the install, then builds.
+// Lets `npm start` and `npm test` work in a fresh clone: installs, which also builds; or, if the install is current, only builds.
 import { spawnSync } from "node:child_process";
 import { existsSync, statSync } from "node:fs";
 
@@ -8,7 +8,6 @@ if (
   !existsSync("node_modules/typescript") ||
   changedAt("package-lock.json") > changedAt("node_modules/.package-lock.json")
 ) {
-  const { status } = spawnSync("npm ci --include=dev --ignore-scripts", { stdio: "inherit", shell: true });
+  const { status } = spawnSync("npm ci --include=dev", { stdio: "inherit", shell: true });
   if (status !== 0) process.exit(status ?? 1);
-}
-await import("./build.js");
+} else await import("./build.js");

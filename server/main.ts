@@ -1,5 +1,6 @@
 #!/usr/bin/env node
 import { Argument, Command, CommanderError, Option } from "commander";
+import { ISSUER_TYPE_NAMES } from "../claims/sharepoint-encoding.js";
 import { messageOf, RelayError } from "../runtime/errors.js";
 import { DEFAULT_SETTINGS_FILE, SERVICES } from "./settings.js";
 import { version } from "./version.js";
@@ -36,18 +37,66 @@ program
   .action(async (service) => (await import("./commands/serve.js")).serve(service, program.opts()));
 
 program
+  .command("check")
+  .description("test the settings, the keys, the store and every server that they name")
+  .addArgument(new Argument("[service]").choices(SERVICES))
+  .action(async (service) => (await import("./commands/check.js")).check(service, program.opts()));
+
+program
+  .command("import")
+  .description("print our settings for the web.config of Coveo's Claims SSO")
+  .argument("<web.config...>", "of SharePoint, of the search front-end, or both")
+  .option("--provider-url <url>", "the provider's address, where no file names it")
+  .option("--receiver-url <url>", "the search front-end's address, where no file names it")
+  .action(async (files, _options, command) =>
+    (await import("./commands/import.js")).importWebConfig(files, command.optsWithGlobals()),
+  );
+
+program
   .command("hash-password")
   .description("hash a password for the users file; prompts, or reads standard input")
   .action(async () => (await import("./commands/hash-password.js")).printPasswordHash(program.opts()));
 
+program
+  .command("whois")
+  .description("show what the look-ups find for a user, without their password")
+  .argument("<user>", "USER, or SOURCE:USER to choose the sign-in")
+  .action(async (user) => (await import("./commands/whois.js")).whois(user, program.opts()));
+
+program
+  .command("revoke")
+  .description("end every sign-in that a user has now")
+  .argument("<user>", "USER, or SOURCE:USER for one sign-in only")
+  .action(async (user) => (await import("./commands/revoke.js")).revoke(user, program.opts()));
+
+const claim = program.command("claim").description("convert SharePoint's encoded claims");
+claim
+  .command("decode")
+  .description("print a claim's value; with --json, all of its parts")
+  .argument("<claim>", "such as 'i:0#.f|myprovider|myuser'")
+  .action(async (text) => (await import("./commands/claim.js")).decode(text, program.opts()));
+claim
+  .command("encode")
+  .description("print the encoded claim for a value")
+  .argument("<value>")
+  .option("--issuer <name>", "the provider's name; none for Windows")
+  .addOption(
+    new Option("--issuer-type <type>", "by default forms with --issuer, else windows").choices(ISSUER_TYPE_NAMES),
+  )
+  .option("--type <type>", "user, email, upn, role, groupsid and so on, or the farm's own character")
+  .addOption(new Option("--kind <kind>", "by default identity for user, email and upn").choices(["identity", "claim"]))
+  .action(async (value, _options, command) =>
+    (await import("./commands/claim.js")).encode(value, command.optsWithGlobals()),
+  );
+
 const keys = program
   .command("keys")
-  .description("manage the provider's signing keys, or a receiver's encryption keys")
-  .addOption(new Option("--of <service>", "whose keys; the provider's, if the settings have one").choices(SERVICES));
+  .description("manage the provider's signing keys, or a receiver's or SAML sign-in's own")
+  .option("--of <whose>", "provider (the default), receiver, or the name of a SAML sign-in");
 const keyCommands = () => import("./commands/keys.js");
 keys
   .command("list")
-  .description("show each key's role and age")
+  .description("show each key's role and age, and when it is safe to retire")
   .action(async () => (await keyCommands()).list(keys.optsWithGlobals()));
 keys
   .command("rotate")

@@ -22,86 +22,121 @@ export interface ServiceOptions {
 }
 
 export interface Services {
-  readonly apps: Partial<Record<ServiceName, FastifyInstance>>;
   listen(): Promise<void>;
   /** Lets the requests under way finish. */
   close(): Promise<void>;
 }
 
+interface Service {
+  readonly url: string;
+  readonly routes: Routes[];
+  requireReady(): Promise<void>;
+  close(): Promise<void>;
+}
+
+interface Listener {
+  readonly name: string;
+  readonly app: FastifyInstance;
+  readonly at: { host: string; port: number };
+}
+
 export async function buildServices(settings: Settings, options: ServiceOptions = {}): Promise<Services> {
-  const runtime = await openRuntime(settings, options.log ?? createLog(settings.logLevel), options.now);
-  const apps: Services["apps"] = {};
+  const shared = await openRuntime(settings, options.log ?? createLog(settings.logLevel), options.now);
+  const listeners: Listener[] = [];
   const close = async (): Promise<void> => {
-    await Promise.all(Object.values(apps).map((app) => app.close()));
-    await runtime.close();
+    await Promise.all(listeners.map(({ app }) => drain(app)));
+    await shared.close();
   };
   const closeAndThrow = async (error: unknown): Promise<never> => {
     await close();
     throw error;
   };
-  const named = (service: ServiceName): Runtime => ({ ...runtime, log: runtime.log.child({ service }) });
+
+  async function add<T extends ProviderSettings | ReceiverSettings>(
+    name: ServiceName,
+    section: T,
+    open: (section: T, runtime: Runtime) => Promise<Service>,
+  ): Promise<void> {
+    const runtime = { ...shared, log: shared.log.child({ service: name }) };
+    const app = await createApp(runtime, section.tls);
+    const service = await open(section, runtime);
+    listeners.push({ name, app: app.addHook("onClose", service.close), at: section.listen });
+    if (section.metrics) {
+      const { measure } = await import("./metrics.js");
+      listeners.push({
+        name: `${name}'s metrics`,
+        app: measure(app, name, runtime, service.requireReady),
+        at: section.metrics,
+      });
+    }
+    // With the address's path and without it, since some proxies strip the path and some do not.
+    for (const prefix of new Set(["", prefixOf(service.url)])) {
+      for (const routes of [...service.routes, healthRoutes(service, runtime)]) await app.register(routes, { prefix });
+    }
+  }
 
   // The provider comes first, since it fills the key files that the receiver reads.
-  if (settings.provider) apps.provider = await buildProvider(settings.provider, named("provider")).catch(closeAndThrow);
+  if (settings.provider) await add("provider", settings.provider, providerService).catch(closeAndThrow);
   if (settings.receiver)
-    apps.receiver = await buildReceiver(settings.receiver, named("receiver"), options.frontEnd).catch(closeAndThrow);
+    await add("receiver", settings.receiver, (section, runtime) =>
+      receiverService(section, runtime, options.frontEnd),
+    ).catch(closeAndThrow);
 
   const listen = async (): Promise<void> => {
-    for (const service of ["provider", "receiver"] as const) {
-      const [app, section] = [apps[service], settings[service]];
-      if (!app || !section) continue;
-      const address = await app.listen(section.listen).catch((error: unknown) => {
-        const { host, port } = section.listen;
-        return closeAndThrow(
-          new RelayError("listen_failed", `The ${service} cannot listen on ${host}:${port} (${systemCodeOf(error)}).`),
+    for (const { name, app, at } of listeners) {
+      const address = await app
+        .listen(at)
+        .catch((error: unknown) =>
+          closeAndThrow(
+            new RelayError(
+              "listen_failed",
+              `The ${name} cannot listen on ${at.host}:${at.port} (${systemCodeOf(error)}).`,
+            ),
+          ),
         );
-      });
-      named(service).log.info({ event: "listening", address, url: section.url }, `The ${service} is listening.`);
+      shared.log.info({ event: "listening", address }, `The ${name} is listening.`);
     }
   };
-  return { apps, listen, close };
+  return { listen, close };
 }
 
-async function buildProvider(settings: ProviderSettings, runtime: Runtime): Promise<FastifyInstance> {
+async function providerService(settings: ProviderSettings, runtime: Runtime): Promise<Service> {
   // Imported here, so that a receiver starts without any of it.
   const [{ openProvider }, { providerRoutes }] = await Promise.all([
     import("../providers/provider.js"),
     import("../providers/routes.js"),
   ]);
-  const app = await createApp(runtime, settings.tls);
   const provider = await openProvider(settings, runtime);
-  app.addHook("onClose", () => provider.close());
-  await mount(app, settings.url, [providerRoutes(provider), healthRoutes(() => runtime.revocations.requireFresh())]);
-  return app;
+  return {
+    url: settings.url,
+    routes: [providerRoutes(provider)],
+    requireReady: async () => runtime.storeFeed.requireFresh(),
+    close: provider.close,
+  };
 }
 
-async function buildReceiver(
-  settings: ReceiverSettings,
-  runtime: Runtime,
-  frontEnd = homeRoute,
-): Promise<FastifyInstance> {
-  const app = await createApp(runtime, settings.tls);
+async function receiverService(settings: ReceiverSettings, runtime: Runtime, frontEnd = homeRoute): Promise<Service> {
   const receiver = await openReceiver(settings, runtime);
-  app.addHook("onClose", () => receiver.close());
-  await mount(app, settings.url[0], [
-    receiverRoutes(receiver),
-    frontEnd(receiver),
-    healthRoutes(() => receiver.trust.requireReady()),
-  ]);
-  return app;
+  return {
+    url: settings.url[0],
+    routes: [receiverRoutes(receiver), frontEnd(receiver)],
+    requireReady: () => receiver.trust.requireReady(),
+    close: receiver.close,
+  };
 }
 
-/** With the address's path and without it, since some proxies strip the path and some do not. */
-async function mount(app: FastifyInstance, url: string, plugins: Routes[]): Promise<void> {
-  for (const prefix of new Set(["", prefixOf(url)]))
-    for (const plugin of plugins) await app.register(plugin, { prefix });
+/** Node closes only the connections that are idle when it is asked, and would wait for the others to time out. */
+async function drain(app: FastifyInstance): Promise<void> {
+  const timer = setInterval(() => app.server.closeIdleConnections(), 50);
+  await app.close().finally(() => clearInterval(timer));
 }
 
-function healthRoutes(requireReady: () => void): Routes {
+function healthRoutes({ requireReady }: Service, { now }: Runtime): Routes {
   return async (scope) => {
-    scope.get("/healthz", (_request, reply) => sendJson(reply, { status: "ok" }));
-    scope.get("/readyz", (_request, reply) => {
-      requireReady();
+    // A proxy replaces `Date` with its own, and `check` needs this server's clock.
+    scope.get("/healthz", (_request, reply) => sendJson(reply.header("claims-relay-time", now()), { status: "ok" }));
+    scope.get("/readyz", async (_request, reply) => {
+      await requireReady();
       return sendJson(reply, { status: "ready" });
     });
   };

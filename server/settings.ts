@@ -1,10 +1,10 @@
 import { dirname, resolve } from "node:path";
 import { z } from "zod";
-import { type ProviderSettings, providerSettings } from "../providers/settings.js";
+import type { ProviderSettings } from "../providers/settings.js";
 import { type ReceiverSettings, receiverSettings } from "../receivers/settings.js";
 import { RelayError } from "../runtime/errors.js";
 import type { Fault } from "../runtime/setting-faults.js";
-import { isFile } from "../runtime/setting-types.js";
+import { isFile, type SettingsScope } from "../runtime/setting-types.js";
 import { type RuntimeSettings, runtimeSettings, scopeOf } from "../runtime/settings.js";
 import { isSection, YamlFile } from "../runtime/yaml-file.js";
 import { expandEnvironment } from "./environment.js";
@@ -20,6 +20,19 @@ export interface Settings extends RuntimeSettings {
 
 /** With `only`, the other service's section is not read: its files and secrets need not be on this machine. */
 export async function readSettings(file: string, only?: ServiceName, environment = process.env): Promise<Settings> {
+  return (await readSections(file, only ? [only] : SERVICES, environment)).settings;
+}
+
+/** Only the top-level settings, so that an urgent command does not depend on either service's being right. */
+export function readSharedSettings(file: string): Promise<{ settings: Settings; scope: SettingsScope }> {
+  return readSections(file, [], process.env);
+}
+
+async function readSections(
+  file: string,
+  wanted: readonly ServiceName[],
+  environment: NodeJS.ProcessEnv,
+): Promise<{ settings: Settings; scope: SettingsScope }> {
   if (!isFile(file)) {
     throw new RelayError("file_unreadable", `There is no settings file ${resolve(file)}.`, {
       cure: "Write one with `claims-relay init`, or name yours with --config.",
@@ -30,19 +43,24 @@ export async function readSettings(file: string, only?: ServiceName, environment
   let data = yaml.data;
   if (isSection(data)) {
     const sections = withReceiverKeyFile(data);
-    const wanted = only ? [only] : SERVICES;
-    if (wanted.every((name) => sections[name] === undefined))
-      faults.push({ path: [], message: `there is no ${wanted.join(" or ")} section` });
+    const needed = wanted.length > 0 ? wanted : SERVICES;
+    if (needed.every((name) => sections[name] === undefined))
+      faults.push({ path: [], message: `there is no ${needed.join(" or ")} section` });
     const unread = SERVICES.filter((name) => !wanted.includes(name)).map((name) => [name, undefined]);
     data = expandEnvironment({ ...sections, ...Object.fromEntries(unread) }, environment, faults);
   }
   const scope = scopeOf(dirname(resolve(file)), yaml.data);
+  // Imported here, so that a receiver starts without any of it.
+  const provider =
+    Object(data).provider === undefined
+      ? z.never()
+      : (await import("../providers/settings.js")).providerSettings(scope);
   const schema = z.strictObject({
-    provider: providerSettings(scope).optional(),
+    provider: provider.optional(),
     receiver: receiverSettings(scope).optional(),
     ...runtimeSettings(scope),
   });
-  return yaml.check(schema, data, faults);
+  return { settings: yaml.check(schema, data, faults), scope };
 }
 
 /** Where one file holds both services, the receiver's public key goes to where the provider will look for it. */

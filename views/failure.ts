@@ -1,7 +1,7 @@
 import type { FastifyReply, FastifyRequest } from "fastify";
 import type { Logger } from "pino";
 import { RelayError } from "../runtime/errors.js";
-import { logFailure, requestFacts } from "../runtime/log.js";
+import { logFailure, noteOutcome, requestFacts } from "../runtime/log.js";
 import { wantsPage } from "../runtime/requests.js";
 import { html, prose } from "./html.js";
 import { type Page, sendJson, sendPage } from "./page.js";
@@ -15,10 +15,11 @@ interface FailureOptions {
 }
 
 /** Ordinary traffic, which would drown the audit lines. */
-const UNLOGGED: readonly string[] = ["cookie_missing", "not_found"];
+const UNLOGGED: readonly string[] = ["cookie_missing", "not_found", "challenge_unanswered"];
 
 export function auditFailure(log: Logger, request: FastifyRequest, error: unknown): RelayError {
   const failure = asRelayError(error);
+  noteOutcome(request, { code: failure?.code ?? "internal_error" });
   if (!failure) logFailure(log, "refused", error, requestFacts(request));
   else if (!UNLOGGED.includes(failure.code)) logFailure(log, "refused", failure, requestFacts(request));
   return failure ?? new RelayError("internal_error", "Something unexpected went wrong.");

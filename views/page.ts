@@ -10,7 +10,7 @@ export interface Page {
   brand?: string;
   wide?: boolean;
   script?: "submit" | "travel" | "debug";
-  /** Another site that this page's form posts to. */
+  /** Another site that this page's form posts to, or `any`. */
   postsTo?: string;
   /** Where a browser without scripts goes on to. */
   refreshTo?: string;
@@ -85,6 +85,7 @@ export function sendRedirect(reply: FastifyReply, location: string, status: 302 
 
 /** CSP can spell neither an IPv6 address nor a host name with an underscore. */
 function formSource(url: string): string {
+  if (url === "any") return "https: http:";
   const { origin, protocol, hostname } = new URL(url);
   return /^[a-z0-9.-]+$/.test(hostname) ? origin : protocol;
 }

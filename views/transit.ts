@@ -2,25 +2,33 @@
 import { hiddenFields, html } from "./html.js";
 import type { Page } from "./page.js";
 
-/** A form that submits itself. `action` is another site's full address, or relative to this page. */
-export function postingPage(action: string, fields: Record<string, string>): Page {
+/**
+ * A form that submits itself. `action` is another site's full address, or relative to this page. An identity
+ * provider may redirect the POST to hosts of its own, and `form-action` would count those too: that needs `any`.
+ */
+export function postingPage(action: string, fields: Record<string, string>, reach: "one" | "any" = "one"): Page {
   return {
-    title: "Signing in…",
+    title: "One moment…",
     script: "submit",
-    ...(URL.canParse(action) && { postsTo: action }),
+    ...(URL.canParse(action) && { postsTo: reach === "any" ? "any" : action }),
     body: html`<form class="card transit" method="post" action="${action}">
-<h1>Signing in…</h1>${hiddenFields(fields)}<button>Continue</button></form>`,
+<h1>One moment…</h1>${hiddenFields(fields)}<button>Continue</button></form>`,
   };
+}
+
+/** Does what a redirect would, where the status is taken or a redirect would be blocked. */
+export function onwardPage(to: string): Page {
+  return travelPage({ step: "pass", to });
 }
 
 /** What `assets/travel.js` does with the tab's memory before it goes on. */
 export type Travel =
   | { step: "leave"; to: string; attempt: string; target: string; loop: string; retry: boolean }
   | { step: "arrive"; to: string; attempt: string }
-  | { step: "sign-out"; to: string };
+  | { step: "sign-out" | "pass"; to: string };
 
 export function travelPage(travel: Travel): Page {
-  const title = travel.step === "sign-out" ? "Signing out…" : "Signing in…";
+  const title = "One moment…";
   return {
     title,
     script: "travel",

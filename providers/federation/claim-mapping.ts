@@ -16,22 +16,26 @@ export interface Statement {
 }
 
 const XMLSOAP = "http://schemas.xmlsoap.org/ws/2005/05/identity/claims";
+const ADFS_1 = "http://schemas.xmlsoap.org/claims";
 const MICROSOFT = "http://schemas.microsoft.com/ws/2008/06/identity/claims";
+const ENTRA = "http://schemas.microsoft.com/identity/claims";
 
 const USUAL_NAMES: ClaimMapping = {
   name: [
-    "http://schemas.microsoft.com/identity/claims/displayname",
+    `${ENTRA}/displayname`,
     "urn:oid:2.16.840.1.113730.3.1.241",
     "displayName",
     "name",
+    `${ADFS_1}/CommonName`,
     "urn:oid:2.5.4.3",
     "cn",
   ],
-  email: [`${XMLSOAP}/emailaddress`, "urn:oid:0.9.2342.19200300.100.1.3", "mail", "email"],
-  upn: [`${XMLSOAP}/upn`, "urn:oid:1.3.6.1.4.1.5923.1.1.1.6", "eduPersonPrincipalName", "upn"],
+  email: [`${XMLSOAP}/emailaddress`, `${ADFS_1}/EmailAddress`, "urn:oid:0.9.2342.19200300.100.1.3", "mail", "email"],
+  upn: [`${XMLSOAP}/upn`, `${ADFS_1}/UPN`, "urn:oid:1.3.6.1.4.1.5923.1.1.1.6", "eduPersonPrincipalName", "upn"],
+  account: [`${MICROSOFT}/windowsaccountname`],
   group: [
     `${MICROSOFT}/groups`,
-    "http://schemas.xmlsoap.org/claims/Group",
+    `${ADFS_1}/Group`,
     "urn:oid:1.3.6.1.4.1.5923.1.5.1.1",
     "isMemberOf",
     "urn:oid:1.2.840.113556.1.2.102",
@@ -40,17 +44,27 @@ const USUAL_NAMES: ClaimMapping = {
   ],
   role: [`${MICROSOFT}/role`, "roles", "role", "Role"],
   sid: [`${MICROSOFT}/primarysid`, `${MICROSOFT}/primarygroupsid`, `${MICROSOFT}/groupsid`],
+  oid: [`${ENTRA}/objectidentifier`],
+  tenant: [`${ENTRA}/tenantid`],
 };
-const USUAL_USER_NAMES = [...(USUAL_NAMES.upn ?? []), "urn:oid:0.9.2342.19200300.100.1.1", "uid"];
+/** Tried in turn when there is no lasting subject. */
+const USUAL_USER_NAMES = [
+  ...(USUAL_NAMES.upn ?? []),
+  `${MICROSOFT}/windowsaccountname`,
+  "urn:oid:0.9.2342.19200300.100.1.1",
+  "uid",
+];
 const OVERAGE_SIGNAL = "http://schemas.microsoft.com/claims/groups.link";
 
+/** For SAML and WS-Federation: the settings' mapping, and the usual names for every type that it leaves out. */
+export function mapAssertion(statement: Statement, mapping: ClaimMapping): Account {
+  return {
+    ...mapStatement(statement, { ...USUAL_NAMES, ...mapping }),
+    groupsWithheld: statement.attributes.has(OVERAGE_SIGNAL),
+  };
+}
+
 export function mapStatement({ subject, attributes }: Statement, mapping: ClaimMapping): Account {
-  if (attributes.has(OVERAGE_SIGNAL)) {
-    throw new RelayError(
-      "claims_incomplete",
-      "The identity provider left out this account's groups, because there are too many.",
-    );
-  }
   const valuesOf = (names: readonly string[]): string[] =>
     names.flatMap((name) =>
       (attributes.get(name) ?? []).flatMap((value) => {
@@ -60,12 +74,10 @@ export function mapStatement({ subject, attributes }: Statement, mapping: ClaimM
       }),
     );
 
-  const { user: userNames, name: displayNames = [], ...types } = { ...USUAL_NAMES, ...mapping };
+  const { user: userNames, name: displayNames = [], ...types } = mapping;
   const claims = Object.fromEntries(Object.entries(types).map(([type, names]) => [type, valuesOf(names)]));
-  const [user, ...others] =
-    subject !== undefined && !userNames
-      ? [subject]
-      : new Set(valuesOf((userNames ?? USUAL_USER_NAMES).filter((name) => attributes.has(name)).slice(0, 1)));
+  const firstSent = (userNames ?? USUAL_USER_NAMES).filter((name) => attributes.has(name)).slice(0, 1);
+  const [user, ...others] = subject !== undefined && !userNames ? [subject] : new Set(valuesOf(firstSent));
   if (user === undefined || others.length > 0) {
     const sent = [...attributes.keys()].slice(0, 30).map(quote).join(", ") || "none";
     throw new RelayError(

@@ -1,21 +1,68 @@
-// Section numbers are those of SAML 2.0 Core, unless they say Profiles or Bindings.
+// Runs in the worker. Section numbers are those of SAML 2.0 Core, unless they say Profiles or Bindings.
+import { promisify } from "node:util";
 import { SAML, ValidateInResponseTo } from "@node-saml/node-saml";
+import xmlEncryption from "xml-encryption";
 import { messageOf, quote, RelayError } from "../../runtime/errors.js";
 import { attribute, isElement, NAMESPACES, parseXml, select, textOf } from "../../runtime/xml.js";
-import type { Statement } from "../federation/claim-mapping.js";
-import { type Expected, malformed, readAssertion, requireIssuer } from "./assertion.js";
+import { notOurRequest, readAssertion } from "../federation/assertion.js";
+import {
+  descendants,
+  type Expected,
+  malformed,
+  requireIssuer,
+  requireStrongAlgorithms,
+  screenMessage,
+  unsigned,
+} from "../federation/checks.js";
 
-const SUCCESS = "urn:oasis:names:tc:SAML:2.0:status:Success";
-const STRONG_ALGORITHM = /^http:\/\/www\.w3\.org\/[\w/-]+#(?:rsa-sha256|rsa-sha512|sha256-rsa-MGF1|sha256|sha512)$/;
+export const SUCCESS = "urn:oasis:names:tc:SAML:2.0:status:Success";
+/** Not RSA PKCS#1 v1.5 or Triple DES. */
+const CIPHER = /#(?:aes(?:128|256)-(?:gcm|cbc)|rsa-oaep-mgf1p)$/;
 
 /** node-saml finds what the signature covers. Claims are read from that and from nothing else. */
-export async function readResponse(encoded: string, certificates: string[], expected: Expected): Promise<Statement> {
-  const response = parseXml(Buffer.from(encoded, "base64").toString(), malformed);
+export async function readResponse(
+  xml: string,
+  expected: Expected,
+  requestId: string,
+  decryptionKeys: string[],
+): Promise<ReturnType<typeof readAssertion>> {
+  const response = parseXml(xml, malformed);
   if (!isElement(response, NAMESPACES.protocol, "Response")) throw malformed("it is not a SAML 2.0 response");
   requireSuccess(response);
   requireStrongAlgorithms(response);
-  requireEnvelope(response, expected);
-  return readAssertion(parseXml(await signedAssertion(encoded, certificates, expected), malformed), expected);
+  requireEnvelope(response, expected, requestId);
+  const [encrypted] = select(response, NAMESPACES.assertion, "EncryptedAssertion");
+  const signed = encrypted
+    ? await openEncrypted(xml, encrypted, expected, decryptionKeys)
+    : await signedAssertion(xml, expected);
+  return readAssertion(parseXml(signed, malformed), expected, requestId);
+}
+
+/** With every check of its own off but the signature's: ours do the rest, each with a code and by our clock. */
+export function verifierFor({ certificates, audience, callbackUrl }: Expected, decryptionPvk?: string): SAML {
+  return new SAML({
+    idpCert: certificates,
+    issuer: audience,
+    callbackUrl,
+    decryptionPvk,
+    // With both off, one of the two signatures is still required.
+    wantAuthnResponseSigned: false,
+    wantAssertionsSigned: false,
+    audience: false,
+    acceptedClockSkewMs: -1,
+    validateInResponseTo: ValidateInResponseTo.never,
+  });
+}
+
+export function requireKnownCiphers(root: Element): void {
+  const weak = descendants(root, "EncryptionMethod")
+    .map((each) => attribute(each, "Algorithm") ?? "")
+    .find((each) => !CIPHER.test(each));
+  if (weak !== undefined) {
+    throw new RelayError("saml_algorithm", `The message is encrypted with ${quote(weak)}, which is not accepted.`, {
+      cure: "The admin should have the identity provider use AES and rsa-oaep-mgf1p.",
+    });
+  }
 }
 
 /** 3.2.2.2. node-saml ignores the status when an assertion stands beside it. */
@@ -30,20 +77,8 @@ function requireSuccess(response: Element): void {
   });
 }
 
-/** In any namespace and at any depth, since that is how xml-crypto looks for them. */
-function requireStrongAlgorithms(response: Element): void {
-  for (const name of ["SignatureMethod", "DigestMethod"]) {
-    for (const method of Array.from(response.getElementsByTagNameNS("*", name))) {
-      const algorithm = attribute(method, "Algorithm") ?? "";
-      if (!STRONG_ALGORITHM.test(algorithm)) {
-        throw new RelayError("saml_algorithm", `The answer is signed with ${quote(algorithm)}, which is not accepted.`);
-      }
-    }
-  }
-}
-
 /** Bindings 3.5.5.2 and Profiles 4.1.4.2. The envelope may be unsigned, so the assertion must say the same again. */
-function requireEnvelope(response: Element, expected: Expected): void {
+function requireEnvelope(response: Element, expected: Expected, requestId: string): void {
   const destination = attribute(response, "Destination");
   const isSigned = select(response, NAMESPACES.signature, "Signature").length > 0;
   if (destination === undefined ? isSigned : destination !== expected.callbackUrl) {
@@ -52,36 +87,43 @@ function requireEnvelope(response: Element, expected: Expected): void {
       `The answer's Destination is ${quote(destination ?? "")}, not ${expected.callbackUrl}.`,
     );
   }
-  if ((attribute(response, "InResponseTo") ?? expected.requestId) !== expected.requestId) {
-    throw new RelayError("saml_unsolicited", "The answer belongs to a sign-in that this browser did not begin.");
-  }
+  if ((attribute(response, "InResponseTo") ?? requestId) !== requestId) throw notOurRequest();
   for (const issuer of select(response, NAMESPACES.assertion, "Issuer")) requireIssuer(textOf(issuer), expected);
-  if (select(response, NAMESPACES.assertion, "EncryptedAssertion").length > 0)
-    throw malformed("its assertion is encrypted");
-  if (select(response, NAMESPACES.assertion, "Assertion").length !== 1)
-    throw malformed("it does not hold exactly one assertion");
+  const assertions = ["Assertion", "EncryptedAssertion"].flatMap((name) =>
+    select(response, NAMESPACES.assertion, name),
+  );
+  if (assertions.length !== 1) throw malformed("it does not hold exactly one assertion");
 }
 
-async function signedAssertion(encoded: string, certificates: string[], expected: Expected): Promise<string> {
-  const verifier = new SAML({
-    idpCert: certificates,
-    issuer: expected.audience,
-    callbackUrl: expected.callbackUrl,
-    // With both off, one of the two signatures is still required.
-    wantAuthnResponseSigned: false,
-    wantAssertionsSigned: false,
-    // `readAssertion` checks these, each with a code of its own and by our clock.
-    audience: false,
-    acceptedClockSkewMs: -1,
-    validateInResponseTo: ValidateInResponseTo.never,
-  });
-  const { profile } = await verifier.validatePostResponseAsync({ SAMLResponse: encoded }).catch((cause: unknown) => {
-    if (!/signature/i.test(messageOf(cause))) throw malformed("its assertion is incomplete", cause);
-    throw new RelayError(
-      "saml_signature",
-      "The answer is unsigned, changed, or signed with a certificate that the metadata does not list.",
-    );
-  });
+/** Every failure before the signature holds is the same one: with CBC, telling them apart would let a sender decrypt. */
+async function openEncrypted(xml: string, encrypted: Element, expected: Expected, keys: string[]): Promise<string> {
+  requireKnownCiphers(encrypted);
+  for (const key of keys) {
+    let plain: Element;
+    let signed: string;
+    try {
+      const decrypted = await promisify(xmlEncryption.decrypt)(String(encrypted), { key });
+      screenMessage(decrypted);
+      plain = parseXml(decrypted, malformed);
+      signed = await signedAssertion(xml, expected, key);
+    } catch {
+      continue;
+    }
+    requireStrongAlgorithms(plain);
+    return signed;
+  }
+  throw new RelayError(
+    "saml_decryption",
+    "The encrypted assertion cannot be opened, or is not signed with a certificate that the metadata lists.",
+  );
+}
+
+async function signedAssertion(xml: string, expected: Expected, decryptionKey?: string): Promise<string> {
+  const { profile } = await verifierFor(expected, decryptionKey)
+    .validatePostResponseAsync({ SAMLResponse: Buffer.from(xml).toString("base64") })
+    .catch((cause: unknown) => {
+      throw /signature/i.test(messageOf(cause)) ? unsigned() : malformed("its assertion is incomplete", cause);
+    });
   const assertion = profile?.getAssertionXml?.();
   if (assertion === undefined) throw malformed("it holds no assertion");
   return assertion;

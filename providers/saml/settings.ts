@@ -1,34 +1,39 @@
-import { resolve } from "node:path";
+import { join } from "node:path";
 import { z } from "zod";
-import { flag, isFile, requireTls, type SettingsScope, text } from "../../runtime/setting-types.js";
-import { claimMappingSetting } from "../federation/claim-mapping.js";
-import { commonSignInSettings, type SignInEntry } from "../sign-in.js";
+import type { KeyPairFiles } from "../../keys/key-pair.js";
+import { flag, requireTls, type SettingsScope, text } from "../../runtime/setting-types.js";
+import { metadataSettings } from "../federation/settings.js";
+import type { SignInEntry } from "../sign-in.js";
 
-function fields({ folder }: SettingsScope) {
+function fields(scope: SettingsScope) {
   return z
     .strictObject({
-      ...commonSignInSettings,
+      ...metadataSettings(scope),
       type: z.literal("saml"),
-      metadata: text
-        .transform((value) =>
-          /^https?:\/\//i.test(value) && URL.canParse(value) ? new URL(value) : resolve(folder, value),
-        )
-        .refine((place) => place instanceof URL || isFile(place), {
-          error: (issue) => `there is no file ${issue.input}`,
-        }),
-      allowInsecureHttp: flag.default(false),
       ourEntityId: text.optional(),
-      claims: claimMappingSetting,
+      signRequests: flag.default(true),
     })
     .check(requireTls("metadata"));
 }
 
 export type SamlSettings = z.output<ReturnType<typeof fields>>;
 
+/** RSA, which every IdP takes. Old keys stay, as for any decryption key: the IdP may not have our new metadata yet. */
+export function samlKeyFiles(name: string, folder: string): KeyPairFiles {
+  return {
+    use: "encryption",
+    type: "RS256",
+    privateFile: join(folder, `${name}.saml-private.pem`),
+    publicFile: join(folder, `${name}.saml-public.pem`),
+  };
+}
+
 export function samlSettings(scope: SettingsScope) {
   return fields(scope).transform(
     (settings): SignInEntry => ({
       ...settings,
+      naming: "federated",
+      keyFiles: (folder) => samlKeyFiles(settings.name, folder),
       open: async (context) => (await import("./sign-in.js")).openSamlSignIn(settings, context),
     }),
   );

@@ -1,57 +1,86 @@
-import { generateServiceProviderMetadata, SAML } from "@node-saml/node-saml";
-import { field } from "../../runtime/requests.js";
-import { mapStatement } from "../federation/claim-mapping.js";
-import type { RedirectSignIn, SignInContext, Visit } from "../sign-in.js";
-import { openMetadata } from "./metadata-source.js";
-import { readResponse } from "./response.js";
-import type { SamlSettings } from "./settings.js";
+import type { Profile } from "@node-saml/node-saml";
+import { watchKeyPair } from "../../keys/live-keys.js";
+import { screenMessage } from "../federation/checks.js";
+import { mapAssertion } from "../federation/claim-mapping.js";
+import { MetadataSource } from "../federation/metadata-source.js";
+import { offload } from "../federation/offload.js";
+import type { Message, RedirectSignIn, SignInContext, Visit } from "../sign-in.js";
+import type { readLogoutMessage } from "./logout-message.js";
+import { ourMetadata } from "./our-metadata.js";
+import { pemOf, send } from "./outgoing.js";
+import type { readResponse } from "./response.js";
+import { type SamlSettings, samlKeyFiles } from "./settings.js";
+
+const checkResponse = offload<typeof readResponse>("saml/response.js", "readResponse");
+const checkLogout = offload<typeof readLogoutMessage>("saml/logout-message.js", "readLogoutMessage");
 
 /** An XML id must not start with a digit or a hyphen. */
 const requestIdOf = ({ nonce }: Visit): string => `_${nonce}`;
+const responseIn = ({ fields }: Message): string => Buffer.from(fields.SAMLResponse ?? "", "base64").toString();
 
-export async function openSamlSignIn(
-  settings: SamlSettings,
-  { runtime, sourceUrl, clockTolerance }: SignInContext,
-): Promise<RedirectSignIn> {
-  const idpMetadata = await openMetadata(settings, runtime);
-  // node-saml would ask for an e-mail NameID, which many IdPs cannot give.
+export async function openSamlSignIn(settings: SamlSettings, context: SignInContext): Promise<RedirectSignIn> {
+  const { sourceUrl } = context;
+  const idp = await MetadataSource.open(settings, "saml", context);
+  const keys = await watchKeyPair(samlKeyFiles(settings.name, context.dataFolder), context.runtime);
   const us = {
     issuer: settings.ourEntityId ?? `${sourceUrl}/metadata`,
     callbackUrl: `${sourceUrl}/callback`,
-    identifierFormat: null,
+    logoutCallbackUrl: `${sourceUrl}/logout`,
   };
+  const signingKey = () => keys.value.privateKeys[0];
+  const decryptionKeys = (): string[] => keys.value.privateKeys.map(pemOf);
 
   return {
     kind: "redirect",
     stateField: "RelayState",
     async begin(visit) {
-      const idp = await idpMetadata();
-      const requester = new SAML({
-        ...us,
-        idpCert: idp.certificates,
-        entryPoint: idp.signInUrl,
-        generateUniqueId: () => requestIdOf(visit),
-        // Asking for a password would rule out Windows sign-in at the IdP.
-        disableRequestedAuthnContext: true,
-      });
-      return requester.getAuthorizeUrlAsync(visit.state, {});
+      const route = {
+        us,
+        to: (await idp.current()).signIn,
+        key: settings.signRequests ? signingKey() : undefined,
+        id: requestIdOf(visit),
+      };
+      return send(route, (saml) => saml.getAuthorizeUrlAsync(visit.state, {}));
     },
-    async finish(fields, visit) {
-      const idp = await idpMetadata();
-      const statement = await readResponse(field(fields, "SAMLResponse") ?? "", idp.certificates, {
-        issuer: idp.entityId,
-        audience: us.issuer,
-        callbackUrl: us.callbackUrl,
-        requestId: requestIdOf(visit),
-        now: runtime.now(),
-        clockTolerance,
-      });
-      return mapStatement(statement, settings.claims);
+    async finish(message, visit) {
+      const xml = responseIn(message);
+      screenMessage(xml);
+      const { session, ...statement } = await idp.checking(
+        { audience: us.issuer, callbackUrl: us.callbackUrl },
+        (expected) => checkResponse(xml, expected, requestIdOf(visit), decryptionKeys()),
+      );
+      const account = mapAssertion(statement, settings.claims);
+      return session.nameID === ""
+        ? { account }
+        : { account, subject: session.nameID, session: JSON.stringify(session) };
     },
-    metadata: () => generateServiceProviderMetadata({ ...us, wantAssertionsSigned: false }),
-    async health() {
-      const { entityId, certificates } = await idpMetadata();
-      return `${entityId}; signing certificates: ${certificates.length}.`;
+    // Nothing in it is believed, so a look at the text is enough.
+    isUnsolicited: (message) =>
+      message.fields.SAMLResponse !== undefined && !responseIn(message).includes("InResponseTo="),
+    async signOut(session) {
+      const to = (await idp.current()).signOut;
+      return to && session !== undefined
+        ? send({ us, to, key: signingKey() }, (saml) => saml.getLogoutUrlAsync(JSON.parse(session), "", {}))
+        : undefined;
     },
+    async readSignOut(message) {
+      const logout = await idp.checking({ audience: us.issuer, callbackUrl: us.logoutCallbackUrl }, (expected) =>
+        checkLogout(message, expected, decryptionKeys()),
+      );
+      if ("succeeded" in logout) return { endsThisBrowser: false, isPartial: !logout.succeeded };
+
+      const { id, nameId } = logout.request;
+      const endpoint = (await idp.current()).signOut;
+      const request: Profile = { ID: id, nameID: nameId, nameIDFormat: "", issuer: "" };
+      const onward =
+        endpoint &&
+        (await send({ us, to: { ...endpoint, url: endpoint.responseUrl }, key: signingKey() }, (saml) =>
+          saml.getLogoutResponseUrlAsync(request, message.fields.RelayState ?? "", {}, true),
+        ));
+      return { ends: { id, subject: nameId }, endsThisBrowser: true, onward };
+    },
+    metadata: () => ourMetadata(us, keys.value.privateKeys, settings.signRequests),
+    health: () => idp.health(),
+    close: keys.stop,
   };
 }

@@ -13,6 +13,7 @@ export function usersSettings(scope: SettingsScope) {
     .transform(
       (settings): SignInEntry => ({
         ...settings,
+        takesPassword: true,
         open: async () => (await import("./sign-in.js")).openUsersSignIn(settings),
       }),
     );

@@ -1,8 +1,12 @@
 import { RelayError } from "../../runtime/errors.js";
+import { Gate } from "../../runtime/gate.js";
 import { digestOf } from "../../runtime/secrets.js";
 import type { PasswordAccount, PasswordSignIn } from "../sign-in.js";
 import { decoyHash, matchesHash } from "./password-hash.js";
 import { type UserEntry, UsersFile, userKey } from "./users-file.js";
+
+/** scrypt shares four threads with file reads and signature checks, and must leave them some. */
+const hashing = new Gate(2, 64);
 
 export async function openUsersSignIn(settings: {
   name: string;
@@ -27,7 +31,7 @@ export async function openUsersSignIn(settings: {
       const entry = all.get(userKey(username));
       // An unknown name costs as much as a real one, so the time taken does not tell them apart.
       const [anyone] = all.values();
-      const matches = await matchesHash(password, entry?.password ?? decoyHash(anyone?.password));
+      const matches = await hashing.run(() => matchesHash(password, entry?.password ?? decoyHash(anyone?.password)));
       return entry && matches ? accountOf(entry) : undefined;
     },
     async find(user) {

@@ -95,12 +95,6 @@ export function unusedSeparator(principals: readonly string[]): string {
   throw unsupported(principals[0] ?? "", "the principals leave no character free to separate them");
 }
 
-export function chunksOf<T>(items: readonly T[], size: number): T[][] {
-  return Array.from({ length: Math.ceil(items.length / size) }, (_, index) =>
-    items.slice(index * size, (index + 1) * size),
-  );
-}
-
 export function unsupported(principal: string, why: string): RelayError {
   return new RelayError(
     "principal_unsupported",

@@ -1,5 +1,6 @@
 import { z } from "zod";
-import { chunksOf, DOTTED_NAME, levelSettings, levelsOf, overTermLimit, type Translator } from "./engine.js";
+import { chunksOf } from "../../runtime/lists.js";
+import { DOTTED_NAME, levelSettings, levelsOf, overTermLimit, type Translator } from "./engine.js";
 
 /** Under the default limit of 1,024 clauses in one boolean query. */
 const CLAUSES_PER_GROUP = 1000;

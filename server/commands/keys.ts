@@ -1,79 +1,149 @@
+import { dirname } from "node:path";
 import { type KeyPair, type KeyPairFiles, openKeyPair } from "../../keys/key-pair.js";
 import { resetKeys, retireKey, roleOf, rotateKeys } from "../../keys/rotation.js";
 import { signingKeyFiles } from "../../providers/settings.js";
 import { decryptionKeyFiles } from "../../receivers/settings.js";
-import { describeDuration } from "../../runtime/clock.js";
-import { RelayError } from "../../runtime/errors.js";
-import { readSettings, type ServiceName } from "../settings.js";
+import { DAY, describeDuration, SECOND } from "../../runtime/clock.js";
+import { messageOf, RelayError } from "../../runtime/errors.js";
+import { createLog } from "../../runtime/log.js";
+import { openRuntime } from "../../runtime/runtime.js";
+import { readSettings, type Settings } from "../settings.js";
 import { type CommonOptions, report, table } from "./report.js";
 
+/** A receiver with an old copy of the public file must never trust a retired key again. */
+const RETIRED_FOR = 3650 * DAY;
+/** A running provider signs with the old key until it has seen the new files. */
+const PICK_UP_TIME = 5 * SECOND;
+/** The longest `lifetime`, for a receiver that cannot know its provider's. */
+const LONGEST_LIFETIME = 7 * DAY;
+
 interface KeyOptions extends CommonOptions {
-  of?: ServiceName;
+  of?: string;
+}
+
+interface Keyring {
+  files: KeyPairFiles;
+  settings: Settings;
+  /** How long a key is still needed after it has been replaced. */
+  neededFor: number;
+  /** What the others need after a change. */
+  handOver: string;
 }
 
 export async function list(options: KeyOptions): Promise<void> {
-  await show(await keyFiles(options), options);
+  await show(await keyringOf(options), options);
 }
 
 export async function rotate(options: KeyOptions): Promise<void> {
-  const files = await keyFiles(options);
-  await openKeyPair(files, Date.now());
-  const { promoted } = await rotateKeys(files, Date.now());
-  await show(files, options, [
+  const ring = await keyringOf(options);
+  const { publicKeys } = await openKeyPair(ring.files, Date.now());
+  const sinceLast = Date.now() - Math.max(...publicKeys.map(({ replacedAt = 0 }) => replacedAt));
+  const { promoted } = await rotateKeys(ring.files, Date.now());
+  const warnings = [
     promoted
-      ? `${copyAdvice(files)} before you rotate again: an older copy does not list the new next key.`
-      : `The current key stays in use, since no next key was published. ${copyAdvice(files)}, then rotate again.`,
-  ]);
+      ? `${ring.handOver} before you rotate again: an older copy does not list the new next key.`
+      : `The current key stays in use, since no next key was published. ${ring.handOver}, then rotate again.`,
+  ];
+  if (promoted && sinceLast < DAY) {
+    warnings.unshift(
+      `The last rotation was only ${describeDuration(sinceLast)} ago. Whoever has not had the public keys since then does not know the new current key, and refuses every sign-in until they do.`,
+    );
+  }
+  await show(ring, options, warnings);
 }
 
 export async function retire(id: string, options: KeyOptions): Promise<void> {
-  const files = await keyFiles(options);
-  const role = await retireKey(files, id, Date.now());
-  const effect =
-    role === "next"
-      ? "A new next key took its place"
-      : "Everyone whose cookie still depends on that key must sign in again";
-  await show(files, options, [`${effect}. ${copyAdvice(files)}: an older copy still lists the retired key.`]);
-}
-
-export async function reset(options: KeyOptions): Promise<void> {
-  const files = await keyFiles(options);
-  await resetKeys(files, Date.now());
-  await show(files, options, [
-    `Everyone must sign in again. ${copyAdvice(files)} now: sign-ins fail with an older copy, which still lists the old keys.`,
+  const ring = await keyringOf(options);
+  const before = describeKeys(await openKeyPair(ring.files, Date.now()), ring).find(({ kid }) => kid === id);
+  const role = await retireKey(ring.files, id, Date.now());
+  const isEarly = role === "previous" && !(Date.parse(before?.safeToRetire ?? "") <= Date.now());
+  await show(ring, options, [
+    ...(isEarly ? ["That key may still have been in use. Everyone who depends on it must sign in again."] : []),
+    `${role === "next" ? "A new next key took its place. " : ""}${ring.handOver}: an older copy still lists the retired key.`,
+    ...(await announceRetired([id], ring)),
   ]);
 }
 
-function copyAdvice({ use, publicFile }: KeyPairFiles): string {
-  return `Copy ${publicFile} to every ${use === "signing" ? "receiver" : "provider"}`;
+export async function reset(options: KeyOptions): Promise<void> {
+  const ring = await keyringOf(options);
+  const retired = await resetKeys(ring.files, Date.now());
+  await show(ring, options, [
+    `Everyone must sign in again. ${ring.handOver} now: sign-ins fail with an older copy.`,
+    ...(await announceRetired(retired, ring)),
+  ]);
 }
 
-async function keyFiles({ config, of }: KeyOptions): Promise<KeyPairFiles> {
-  const { provider, receiver } = await readSettings(config, of);
-  const files = provider ? signingKeyFiles(provider) : receiver && decryptionKeyFiles(receiver);
-  if (files) return files;
-  throw new RelayError("settings_invalid", "This receiver has no keys of its own.", {
-    cure: "Run this with the provider's settings, or set `receiver.decryptionKey`.",
+/** Through the store and the signed list, this reaches instances whose key files are behind. */
+async function announceRetired(ids: readonly string[], { settings }: Keyring): Promise<string[]> {
+  const runtime = await openRuntime(settings, createLog("silent"));
+  try {
+    for (const id of ids) await runtime.revocations.revoke(`key:${id}`, runtime.now() + RETIRED_FOR);
+    return [];
+  } catch (error) {
+    process.exitCode = 1;
+    return [`The retirement is not in the store, so only new key files will spread it. ${messageOf(error)}`];
+  } finally {
+    await runtime.close();
+  }
+}
+
+async function keyringOf({ config, of }: KeyOptions): Promise<Keyring> {
+  const settings = await readSettings(
+    config,
+    of === undefined ? undefined : of === "receiver" ? "receiver" : "provider",
+  );
+  const { provider, receiver } = settings;
+  if (provider && (of ?? "provider") === "provider") {
+    const neededFor = Math.max(provider.lifetime, provider.sessionLifetime);
+    return {
+      settings,
+      neededFor,
+      files: signingKeyFiles(provider),
+      handOver: `Copy ${provider.publicKey} to every receiver`,
+    };
+  }
+  const own = receiver && decryptionKeyFiles(receiver);
+  if (own)
+    return { settings, neededFor: LONGEST_LIFETIME, files: own, handOver: `Copy ${own.publicFile} to every provider` };
+  const files = provider?.signIn.find(({ name }) => name === of)?.keyFiles?.(dirname(provider.privateKey));
+  if (files)
+    return {
+      settings,
+      neededFor: Number.NaN,
+      files,
+      handOver: `Give the identity provider ${provider?.url}/sources/${of}/metadata again`,
+    };
+  throw new RelayError("bad_request", `There are no keys of ${of ?? "the receiver"} in these settings.`, {
+    cure: "--of takes provider, receiver (which needs `decryptionKey`), or the name of a SAML sign-in.",
   });
 }
 
-async function show(files: KeyPairFiles, options: KeyOptions, warnings: string[] = []): Promise<void> {
+async function show(ring: Keyring, options: KeyOptions, warnings: string[] = []): Promise<void> {
   const now = Date.now();
-  const keys = describeKeys(await openKeyPair(files, now));
-  const rows = keys.map(({ role, kid, type, created }) => [
+  const keys = describeKeys(await openKeyPair(ring.files, now), ring);
+  const rows = keys.map(({ role, kid, type, created, safeToRetire }) => [
     role,
     kid,
     type,
     created ? describeDuration(Math.max(0, now - Date.parse(created))) : "unknown",
+    role !== "previous"
+      ? "-"
+      : safeToRetire === null
+        ? "once nobody uses it"
+        : Date.parse(safeToRetire) <= now
+          ? "now"
+          : `from ${safeToRetire}`,
   ]);
-  report(options, { keys }, table([["ROLE", "KEY ID", "TYPE", "AGE"], ...rows]), warnings);
+  report(options, { keys }, table([["ROLE", "KEY ID", "TYPE", "AGE", "SAFE TO RETIRE"], ...rows]), warnings);
 }
 
-function describeKeys(pair: KeyPair) {
-  return pair.publicKeys.map(({ id, type, createdAt }) => ({
+function describeKeys(pair: KeyPair, { neededFor }: Keyring) {
+  const text = (time = Number.NaN): string | null => (Number.isNaN(time) ? null : new Date(time).toISOString());
+  return pair.publicKeys.map(({ id, type, createdAt, replacedAt = Number.NaN }) => ({
     kid: id,
     role: roleOf(pair, id),
     type,
-    created: createdAt === undefined ? null : new Date(createdAt).toISOString(),
+    created: text(createdAt),
+    safeToRetire: text(replacedAt + neededFor + PICK_UP_TIME),
   }));
 }

@@ -4,7 +4,7 @@ import { chromium } from "playwright-core";
 import { expect, it } from "vitest";
 import { openKeyPair } from "../../keys/key-pair.js";
 import { searchRoutes } from "../../server/demo/search-page.js";
-import { arrival, errorCodeOn, titlesOn, typePassword, useChromium } from "../support/browser.js";
+import { arrival, errorCodeOn, openProfile, titlesOn, typePassword, useChromium } from "../support/browser.js";
 import { describeReal } from "../support/describe-real.js";
 import { cleanUp, makeCertificate, scratchFolder } from "../support/machine.js";
 import { locate } from "../support/real-servers.js";
@@ -104,13 +104,8 @@ describeReal("Chromium: the round trip and the pages", () => {
     mkdirSync(join(profile, "Default"));
     const blocked = { content_settings: { exceptions: { cookies: { "search.test,*": { setting: 2 } } } } };
     writeFileSync(join(profile, "Default/Preferences"), JSON.stringify({ profile: blocked }));
-    const context = await chromium.launchPersistentContext(profile, {
-      executablePath: locate("chromium"),
-      args: ["--host-resolver-rules=MAP * 127.0.0.1", "--no-proxy-server"],
-    });
-    cleanUp(() => context.close());
-    const page = await context.newPage();
-    await page.goto(relay.receiver + TARGET);
+    const page = await openProfile({ profile });
+await page.goto(relay.receiver + TARGET);
     await typePassword(page);
     expect(await errorCodeOn(page)).toBe("attempt_missing");
     expect(await page.textContent("main")).toContain("Allow cookies");

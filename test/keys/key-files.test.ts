@@ -1,5 +1,5 @@
 import { execFile, execFileSync } from "node:child_process";
-import { generateKeyPairSync } from "node:crypto";
+import { createPrivateKey, createPublicKey, generateKeyPairSync } from "node:crypto";
 import { chmodSync, mkdirSync, readdirSync, readFileSync, statSync, utimesSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { promisify } from "node:util";
@@ -138,6 +138,7 @@ describe("rotation", () => {
 });
 
 describe("a key as people save it", () => {
+  const jwkOf = (pem) => (pem.includes("PRIVATE") ? createPrivateKey : createPublicKey)(pem).export({ format: "jwk" });
   const bare = (pem) => pem.replace(/-----.*|\s/g, "");
   it.each(
     Object.entries({
@@ -148,6 +149,8 @@ describe("a key as people save it", () => {
       "literal line breaks": (pem) => JSON.stringify(pem),
       "one line": (pem) => pem.replaceAll("\n", " "),
       "bare base64": bare,
+      JWK: (pem) => JSON.stringify(jwkOf(pem)),
+      "a JWKS with a BOM": (pem) => `\uFEFF ${JSON.stringify({ keys: [jwkOf(pem)] }, null, 2)}`,
       DER: (pem) => Buffer.from(bare(pem), "base64"),
     }),
   )("reads %s", async (_, save) => {

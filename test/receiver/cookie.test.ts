@@ -79,6 +79,7 @@ describe("bad cookies", () => {
       aud: relay.receiver,
       iat,
       exp: iat + 60,
+      ath: Date.now(),
       chl: digestOf(secret),
       ...changes,
     };

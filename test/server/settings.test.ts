@@ -44,7 +44,7 @@ receiver:
     "8: provider.signIn[1].name: is given twice",
     expect.stringMatching(/^9: provider.signIn\[2\].name: must be a name/),
     expect.stringMatching(/^9: provider.signIn\[2\].metadata: must be HTTPS/),
-    expect.stringMatching(/^10: provider.signIn\[3\].type: must be one of users, header, saml/),
+    expect.stringMatching(/^10: provider.signIn\[3\].type: must be one of users, header, ldap/),
     "11: receiver.providers: is required",
     "12: receiver.url: the environment variable CLAIMS_RELAY_UNSET is not set",
     "13: receiver.debug: must be true or false",

@@ -1,24 +1,28 @@
+import { Agent } from "./agent.js";
 import { chromium } from "playwright-core";
 import { afterAll, beforeAll } from "vitest";
-import { cleanUp } from "./machine.js";
+import { cleanUp, scratchFolder } from "./machine.js";
 import { locate } from "./real-servers.js";
 import { PASSWORD } from "./relay.js";
 
-export function launchChromium(args = [], options = {}) {
+function launchOptions(args = []) {
   // `*.test` names are truly different sites, and unlike localhost they get no leniency on plain HTTP.
   const rules = "--host-resolver-rules=MAP *.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1";
-  return chromium.launch({
-    executablePath: locate("chromium"),
-    args: [rules, "--no-proxy-server", ...args],
-    ...options,
-  });
+  return { executablePath: locate("chromium"), args: [rules, "--no-proxy-server", ...args] };
+}
+
+/** A page in an ordinary profile. The others are private ones, which have no preferences and never use Kerberos. */
+export async function openProfile({ args = [], profile = scratchFolder(), ...options } = {}) {
+  const context = await chromium.launchPersistentContext(profile, { ...launchOptions(args), ...options });
+  cleanUp(() => context.close());
+  return context.newPage();
 }
 
 /** One Chromium for the suite. Gives a function that opens a page in a profile of its own. */
 export function useChromium() {
   let browser;
   beforeAll(async () => {
-    browser = await launchChromium();
+    browser = await chromium.launch(launchOptions());
   });
   afterAll(() => browser?.close());
   return async (options = {}) => {
@@ -43,3 +47,9 @@ export async function arrival(page) {
 
 export const titlesOn = (page) => page.locator("article h2").allTextContents();
 export const errorCodeOn = (page) => page.locator("dt:text-is('Code') + dd").textContent();
+
+/** Someone who has copied the page's claims cookie. */
+export async function copyOf(page, relay) {
+  const { value } = (await page.context().cookies(relay.receiver)).find(({ name }) => name === "claims");
+  return new Agent({ cookie: `claims=${value}` });
+}

@@ -1,5 +1,5 @@
 import { existsSync } from "node:fs";
-import { delimiter, join } from "node:path";
+import { delimiter, join, resolve } from "node:path";
 
 export const INSTALL_COMMAND = "sudo bash scripts/install-test-servers.sh";
 
@@ -10,16 +10,41 @@ export const LUCENE_JARS = ["core", "queryparser", "analyzers-common"].map(
 /** Each suite, and the programs or files that it needs. */
 export const REAL_SUITES = {
   "Chromium: the round trip and the pages": ["chromium", "openssl"],
-  "SimpleSAMLphp: SAML sign-in in Chromium": ["chromium", "openssl", "php", "/usr/share/simplesamlphp/www"],
+  "SimpleSAMLphp: SAML and WS-Federation in Chromium": ["chromium", "openssl", "php", "/usr/share/simplesamlphp/www"],
   "xmlsec1: SAML responses": ["xmlsec1", "openssl"],
+  "xmlsec1: WS-Federation tokens, metadata and Entra": ["xmlsec1", "openssl"],
   "openssl: keys made elsewhere": ["openssl"],
   "nginx and Caddy: the proxy examples": ["nginx", "caddy", "chromium", "python3"],
   "PostgreSQL: filters": ["/usr/lib/postgresql"],
   "Lucene: filters": ["javac", ...LUCENE_JARS],
+  "Samba: Active Directory, Kerberos and NTLM": [
+    "root",
+    "samba-tool",
+    "winbindd",
+    "kinit",
+    "curl",
+    "ip",
+    "chromium",
+    "openssl",
+    resolve("node_modules/kerberos/build/Release"),
+  ],
+  "slapd: OpenLDAP": ["slapd", "slapadd", "openssl"],
+  "Chromium: OpenID Connect against oidc-provider": ["chromium"],
+  "Redis: the store": ["redis-server", "redis-cli", "openssl"],
+  "nginx and Redis: a farm": ["nginx", "redis-server", "redis-cli", "xmlsec1", "openssl"],
+  "tmpfs: a full or read-only disk": ["root", "unshare", "nsenter"],
+  "docker-compose and systemd: the deployment files": [
+    "docker-compose",
+    "systemd-analyze",
+    "nginx",
+    "redis-server",
+    "redis-cli",
+  ],
   "nginx: in front of the relay": ["nginx", "chromium", "openssl"],
 };
 
 export function locate(program) {
+  if (program === "root") return process.getuid?.() === 0;
   if (program.startsWith("/")) return existsSync(program) ? program : undefined;
   const folders = [...(process.env.PATH ?? "").split(delimiter), "/usr/sbin"];
   return folders.map((folder) => join(folder, program)).find((file) => existsSync(file));

@@ -20,7 +20,7 @@ function arrive(memory) {
 
 let destination = travel.to;
 try {
-  const step = { leave, arrive, "sign-out": () => [travel.to, {}] }[travel.step];
+  const step = { leave, arrive, "sign-out": () => [travel.to, {}], pass: (memory) => [travel.to, memory] }[travel.step];
   const [next, memory] = step(JSON.parse(sessionStorage.getItem(KEY) ?? "{}"));
   sessionStorage.setItem(KEY, JSON.stringify(memory));
   destination = next;

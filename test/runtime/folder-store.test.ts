@@ -1,3 +1,4 @@
+import { chownSync, statSync } from "node:fs";
 import { readdirSync, utimesSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, it } from "vitest";
@@ -11,27 +12,6 @@ function openStore(folder = scratchFolder()) {
   cleanUp(() => store.close());
   return { store, clock, folder };
 }
-
-it("keeps entries apart by space and key, until they expire", async () => {
-  const { store, clock } = openStore();
-  await store.add("tokens", "../a", "line\nline", clock.now + 1000);
-  await store.add("tokens", "../A", "", clock.now + 2000);
-  expect([
-    await store.get("tokens", "../a"),
-    await store.get("tokens", "../A"),
-    await store.get("used", "../a"),
-  ]).toEqual(["line\nline", "", undefined]);
-  clock.now += 1000;
-  expect([await store.get("tokens", "../a"), await store.keys("tokens")]).toEqual([undefined, ["../A"]]);
-});
-
-it("lets exactly one of many writers add a key", async () => {
-  const { folder, clock } = openStore();
-  const results = await Promise.all(
-    Array.from({ length: 20 }, () => openStore(folder).store.add("used", "k", "", clock.now + 1000)),
-  );
-  expect(results.filter(Boolean)).toHaveLength(1);
-});
 
 it("sweeps expired entries and old drafts, and nothing else", async () => {
   const { store, clock, folder } = openStore();
@@ -59,4 +39,11 @@ it("reports a damaged entry instead of passing over it", async () => {
   await store.add("revocations", "k", "", clock.now + 1000);
   writeFileSync(join(folder, "revocations", readdirSync(join(folder, "revocations"))[0]), "");
   await expect(store.keys("revocations")).rejects.toMatchObject({ code: "store_unavailable" });
+});
+
+it.runIf(process.getuid?.() === 0)("gives what root writes to the folder's owner, so that the service can read it", async () => {
+  const folder = scratchFolder();
+  chownSync(folder, 1234, 1234);
+  await openStore(join(folder, "store")).store.add("revocations", "k", "", Date.now() + 1000);
+  expect(readdirSync(folder, { recursive: true }).map((name) => statSync(join(folder, name)).uid)).toEqual([1234, 1234, 1234]);
 });

@@ -1,0 +1,82 @@
+// Asks the live providers what only they can tell. For `claims-relay check`.
+import { fetchJwks } from "../keys/live-keys.js";
+import { describeDuration, SECOND } from "../runtime/clock.js";
+import { RelayError } from "../runtime/errors.js";
+import { examine, type Finding, judgeAddress, type Verdict } from "../runtime/findings.js";
+import { call } from "../runtime/outbound.js";
+import { withQuery } from "../runtime/requests.js";
+import { randomSecret } from "../runtime/secrets.js";
+import type { Receiver } from "./receiver.js";
+import type { Upstream } from "./upstream.js";
+
+/** The `Date` header has whole seconds. */
+const NOTICEABLE_OFFSET = 5 * SECOND;
+
+export async function examineReceiver(receiver: Receiver, sharesProvidersStore: boolean): Promise<Finding[]> {
+  const { settings, trust } = receiver;
+  const ofProvider = async (upstream: Upstream): Promise<Finding[]> => {
+    const { url } = upstream.entry;
+    const clock = await examine(`Clock of ${url}`, () => judgeClock(receiver, url));
+    const revocations = await examine(`Revocations of ${url}`, () => judgeRevocations(upstream, sharesProvidersStore));
+    return [
+      await examine(`Keys of ${url}`, () => judgeKeys(upstream)),
+      ...(await Promise.all(settings.url.map((own) => examine(`Listing at ${url}`, () => judgeListing(url, own))))),
+      clock,
+      revocations,
+    ];
+  };
+  const addresses = settings.url.map((url) => examine("Receiver's address", () => judgeAddress(url)));
+  return (await Promise.all([...addresses, ...trust.upstreams.map(ofProvider)])).flat();
+}
+
+async function judgeKeys(upstream: Upstream): Promise<Verdict> {
+  const { url, publicKey, jwks } = upstream.entry;
+  // These keys are only compared, never trusted, so plain HTTP will do.
+  const live = await fetchJwks(`${url}/.well-known/jwks.json`, true);
+  const [current, next] = live;
+  const cure =
+    jwks === undefined
+      ? `Copy the provider's public key file to ${publicKey}.`
+      : "Point `jwks` at this provider's /.well-known/jwks.json.";
+  if (!current || !upstream.lists(current.id))
+    throw new RelayError("token_key_unknown", "This receiver lacks the key that the provider signs with.", { cure });
+  if (next && !upstream.lists(next.id))
+    return {
+      warning: `This receiver lacks the provider's next key, so the next rotation would stop sign-ins. ${cure}`,
+    };
+  if (upstream.keys.value.some(({ id }) => !live.some((key) => key.id === id)))
+    return { warning: `This receiver still lists a key that the provider has retired. ${cure}` };
+  return "This receiver has the provider's current keys.";
+}
+
+async function judgeListing(provider: string, own: string): Promise<Verdict> {
+  // No sign-in has this name, so a listed receiver is told so, and nothing is started.
+  const { body } = await call(
+    withQuery(`${provider}/claims`, { receiver: own, challenge: randomSecret(), again: "1", source: "-check-" }),
+  );
+  if (body.includes('"bad_request"')) return `${own} is listed.`;
+  if (body.includes('"receiver_unlisted"')) throw new RelayError("receiver_unlisted", `${own} is not listed.`);
+  return {
+    warning: `Something in front of the provider answered instead. See that ${own} is under \`provider.receivers\`.`,
+  };
+}
+
+async function judgeClock({ settings, runtime }: Receiver, provider: string): Promise<Verdict> {
+  const { headers } = await call(`${provider}/healthz`);
+  const offset = (Number(headers.get("claims-relay-time")) || Date.parse(headers.get("date") ?? "")) - runtime.now();
+  if (Math.abs(offset) < NOTICEABLE_OFFSET) return "It agrees with this one.";
+  const reason = `It is ${describeDuration(Math.abs(offset))} ${offset > 0 ? "ahead of" : "behind"} this one.`;
+  const cure = "Synchronise both with NTP.";
+  if (Math.abs(offset) > settings.clockTolerance) throw new RelayError("clock_skew", reason, { cure });
+  return { warning: `${reason} ${cure}` };
+}
+
+async function judgeRevocations(upstream: Upstream, sharesProvidersStore: boolean): Promise<Verdict> {
+  const { url, revocations } = upstream.entry;
+  if (revocations !== undefined)
+    return `The signed list is valid, with ${(await upstream.readList(revocations)).length} entries.`;
+  if (sharesProvidersStore) return "They arrive through the store, as long as the provider uses this same one.";
+  return {
+    warning: `Unless the provider shares this store, a revoked user's cookie lasts out its lifetime. Set \`revocations: ${url}/revocations\`.`,
+  };
+}

@@ -1,0 +1,54 @@
+import { decodeText } from "./text-file.js";
+
+export interface Block {
+  /** Empty for bare base64 and for DER. */
+  readonly label: string;
+  readonly der: Buffer;
+  /** The text between the block before and this one. */
+  readonly preamble: string;
+}
+
+const PEM_BLOCK = /-----BEGIN ([A-Z0-9 ]+)-----([^-]*)-----END \1-----/g;
+
+/** Finds the blocks in a file, in order: PEM however it was pasted, bare base64, or DER. Messages never quote the file. */
+export function findBlocks(bytes: Buffer): Block[] {
+  if (isDer(bytes)) return [{ label: "", der: bytes, preamble: "" }];
+  const text = textOf(bytes).replace(/(?:\\r)?\\n/g, "\n");
+  if (/BEGIN ENCRYPTED|Proc-Type:/.test(text))
+    throw new Error("the key has a passphrase; remove it with `openssl pkey`");
+  if (!text.includes("---")) {
+    const bare = text
+      .split("\n")
+      .filter((line) => !line.trimStart().startsWith("#"))
+      .join("")
+      .trim();
+    return bare === "" ? [] : [{ label: "", der: Buffer.from(bare, "base64"), preamble: "" }];
+  }
+
+  let position = 0;
+  const blocks = [...text.matchAll(PEM_BLOCK)].map(({ 0: whole, 1: label = "", 2: body = "", index }) => {
+    const preamble = text.slice(position, index);
+    position = index + whole.length;
+    return { label, der: Buffer.from(body, "base64"), preamble };
+  });
+  if (blocks.length === 0 || /--(?:BEGIN|END) /.test(text.replace(PEM_BLOCK, "")))
+    throw new Error("a part of it is cut off or damaged");
+  // `openssl ecparam -genkey` writes the curve's name as a block of its own.
+  return blocks.filter(({ label }) => label !== "EC PARAMETERS");
+}
+
+export function textOf(bytes: Buffer): string {
+  try {
+    return decodeText(bytes, "");
+  } catch {
+    throw new Error("it is neither UTF-8, UTF-16 nor DER");
+  }
+}
+
+/** One SEQUENCE that fills the file exactly (X.690, 8.1.3). */
+export function isDer(bytes: Buffer): boolean {
+  const [tag, first = 0] = bytes;
+  const lengthBytes = first > 0x80 ? first - 0x80 : 0;
+  if (tag !== 0x30 || lengthBytes > 3 || bytes.length < 2 + lengthBytes) return false;
+  return bytes.length === 2 + lengthBytes + (lengthBytes === 0 ? first : bytes.readUIntBE(2, lengthBytes));
+}

@@ -1,0 +1,104 @@
+import { z } from "zod";
+import { readCertificates } from "./certificates.js";
+import { type Clock, SECOND, withinTime } from "./clock.js";
+import { RelayError } from "./errors.js";
+import { type RedisConnection, redisConnection } from "./redis-connection.js";
+import type { RedisSettings } from "./settings.js";
+import type { Store, StoreSpace } from "./store.js";
+
+const TIMEOUT = 2 * SECOND;
+/** After a failure, calls fail at once for this long, so that requests do not queue behind a dead server. */
+const PAUSE_AFTER_FAILURE = 500;
+
+/** Revocations are one sorted set, scored by expiry; every other entry is a key of its own. No command spans keys. */
+export class RedisStore implements Store {
+  #link: { connection: RedisConnection; ready: Promise<unknown> } | undefined;
+  #failure: { cause: unknown; until: number } | undefined;
+  #attempts = 0;
+
+  private constructor(
+    private readonly settings: RedisSettings,
+    private readonly ca: string[] | undefined,
+    private readonly now: Clock,
+  ) {}
+
+  static async open(settings: RedisSettings, now: Clock): Promise<RedisStore> {
+    return new RedisStore(settings, settings.ca === undefined ? undefined : await readCertificates(settings.ca), now);
+  }
+
+  async add(space: StoreSpace, key: string, value: string, expiresAt: number): Promise<boolean> {
+    if (space === "revocations") {
+      await this.#send(["ZREMRANGEBYSCORE", this.#keyOf(space), "-inf", String(this.now())]);
+      return (await this.#send(["ZADD", this.#keyOf(space), "NX", String(expiresAt), key])) === 1;
+    }
+    const life = Math.max(1, expiresAt - this.now());
+    return (
+      (await this.#send(["SET", this.#keyOf(space, key), `${expiresAt} ${value}`, "NX", "PX", String(life)])) === "OK"
+    );
+  }
+
+  async get(space: Exclude<StoreSpace, "revocations">, key: string): Promise<string | undefined> {
+    const entry = await this.#send(["GET", this.#keyOf(space, key)]);
+    return typeof entry === "string" && Number.parseInt(entry, 10) > this.now()
+      ? entry.slice(entry.indexOf(" ") + 1)
+      : undefined;
+  }
+
+  async keys(space: "revocations"): Promise<string[]> {
+    return z.array(z.string()).parse(await this.#send(["ZRANGEBYSCORE", this.#keyOf(space), `(${this.now()}`, "+inf"]));
+  }
+
+  async close(): Promise<void> {
+    this.#failure = { cause: "the store is closed", until: Number.POSITIVE_INFINITY };
+    await this.#drop(this.#link?.connection);
+  }
+
+  #keyOf(...parts: string[]): string {
+    return [this.settings.prefix, "v1", ...parts].join(":");
+  }
+
+  async #send(command: string[]): Promise<unknown> {
+    if (this.#failure && performance.now() < this.#failure.until) throw unavailable(this.#failure.cause);
+    this.#link ??= this.#connect();
+    const { connection, ready } = this.#link;
+    try {
+      return await withinTime(
+        TIMEOUT,
+        "Redis",
+        ready.then(() => connection.send(command)),
+      );
+    } catch (cause) {
+      // A new connection also finds the new master after a failover, and is not stuck behind a frozen one.
+      if (this.#link?.connection === connection)
+        this.#failure = { cause, until: performance.now() + PAUSE_AFTER_FAILURE };
+      void this.#drop(connection);
+      throw unavailable(cause);
+    }
+  }
+
+  /** Starts at another address each time, or one frozen Sentinel at the head of the list would use up every attempt's time. */
+  #connect(): { connection: RedisConnection; ready: Promise<unknown> } {
+    const { url } = this.settings;
+    const start = this.#attempts++ % url.length;
+    const connection = redisConnection(
+      this.settings,
+      [...url.slice(start), ...url.slice(0, start)],
+      this.ca,
+      () => void this.#drop(connection),
+    );
+    return { connection, ready: connection.connect() };
+  }
+
+  async #drop(connection: RedisConnection | undefined): Promise<void> {
+    if (this.#link?.connection === connection) this.#link = undefined;
+    try {
+      await connection?.destroy();
+    } catch {
+      // It had closed already.
+    }
+  }
+}
+
+function unavailable(cause: unknown): RelayError {
+  return new RelayError("store_unavailable", "The Redis store cannot be used.", { cause, retryAfterSeconds: 2 });
+}

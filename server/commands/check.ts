@@ -1,0 +1,123 @@
+import { stat } from "node:fs/promises";
+import { readPrivateKeys, readPublicKeys } from "../../keys/key-files.js";
+import { type KeyPairFiles, readKeyPair } from "../../keys/key-pair.js";
+import { openLookups } from "../../providers/collect.js";
+import { examineLookups, examineReceivers } from "../../providers/health.js";
+import { openReceivers } from "../../providers/listed-receivers.js";
+import { openSource } from "../../providers/provider.js";
+import { type ProviderSettings, signingKeyFiles } from "../../providers/settings.js";
+import { examineReceiver } from "../../receivers/health.js";
+import { openReceiver } from "../../receivers/receiver.js";
+import { decryptionKeyFiles } from "../../receivers/settings.js";
+import { expiryOf, expiryWarning } from "../../runtime/certificates.js";
+import { messageOf, RelayError } from "../../runtime/errors.js";
+import { examine, type Finding, judgeAddress, type Verdict } from "../../runtime/findings.js";
+import { createLog } from "../../runtime/log.js";
+import { openRuntime, type Runtime } from "../../runtime/runtime.js";
+import { probeStore } from "../../runtime/store.js";
+import { readSettings, type ServiceName, type Settings } from "../settings.js";
+import { readTlsFiles } from "../tls-files.js";
+import { type CommonOptions, report } from "./report.js";
+
+export async function check(only: ServiceName | undefined, options: CommonOptions): Promise<void> {
+  const findings = await group("Settings", async () => [
+    { level: "ok", subject: "Settings", message: `${options.config} is valid.` },
+    ...(await examineAll(await readSettings(options.config, only))),
+  ]);
+  const count = (level: Finding["level"]): number => findings.filter((each) => each.level === level).length;
+  const lines = findings.map(
+    ({ level, subject, message, detail }) =>
+      `${level.toUpperCase().padEnd(8)}${subject}: ${message}${detail ? ` (${detail})` : ""}`,
+  );
+  report(options, { ok: count("fault") === 0, findings }, [
+    ...lines,
+    "",
+    `Faults: ${count("fault")}. Warnings: ${count("warning")}.`,
+  ]);
+  if (count("fault") > 0) process.exitCode = 1;
+}
+
+/** What cannot even be opened is one fault, and does not hide the findings of the rest. */
+function group(subject: string, findAll: () => Promise<Finding[]>): Promise<Finding[]> {
+  return findAll().catch((error: unknown) => [{ level: "fault", subject, message: messageOf(error) }]);
+}
+
+async function examineAll(settings: Settings): Promise<Finding[]> {
+  const { provider, receiver, store } = settings;
+  const runtime = await openRuntime(settings, createLog("silent"));
+  const decryption = receiver && decryptionKeyFiles(receiver);
+  const certificates = [provider?.tls, receiver?.tls].filter((tls) => tls !== undefined);
+  try {
+    return [
+      await examine("Store", () => probeStore(runtime.store, runtime.now())),
+      ...(await Promise.all(
+        certificates.map((tls) => examine(`Certificate ${tls.cert}`, () => judgeCertificate(tls))),
+      )),
+      ...(provider ? await examineProviderParts(provider, runtime) : []),
+      ...(decryption ? [await examine("Decryption keys", () => judgeKeyFiles(decryption))] : []),
+      ...(await group("Receiver", async () => {
+        const opened = receiver && (await openReceiver(receiver, runtime));
+        return opened
+          ? examineReceiver(opened, provider !== undefined || typeof store !== "string").finally(opened.close)
+          : [];
+      })),
+    ];
+  } finally {
+    await runtime.close();
+  }
+}
+
+async function examineProviderParts(settings: ProviderSettings, runtime: Runtime): Promise<Finding[]> {
+  const signIns = settings.signIn.map((entry) =>
+    examine(`Sign-in ${entry.name}`, async () => {
+      const { signIn } = await openSource(entry, settings, runtime);
+      return signIn.health().finally(() => signIn.close?.());
+    }),
+  );
+  const all = await Promise.all([
+    examine("Provider's address", () => judgeAddress(settings.url)),
+    examine("Signing keys", () => judgeKeyFiles(signingKeyFiles(settings))),
+    ...signIns,
+    ...settings.lookups.map((entry) =>
+      group(`Look-up ${entry.name}`, async () => examineLookups(await openLookups([entry], runtime))),
+    ),
+    group("Listed receivers", async () =>
+      examineReceivers(await openReceivers(settings.receivers, runtime), settings.url),
+    ),
+  ]);
+  return all.flat();
+}
+
+async function judgeKeyFiles(files: KeyPairFiles): Promise<Verdict> {
+  const { privateFile, publicFile, use } = files;
+  if ((await readPublicKeys(publicFile, use)).length === 0) {
+    await readPrivateKeys(privateFile, use);
+    return { warning: `${publicFile} holds no keys yet. Start the service, which fills it.` };
+  }
+  const { privateKeys } = await readKeyPair(files);
+  // Windows has no such bits.
+  const isOpen = async (file: string, bits: number): Promise<boolean> =>
+    process.platform !== "win32" && ((await stat(file)).mode & bits) !== 0;
+  if (await isOpen(privateFile, 0o026)) {
+    throw new RelayError("key_file_invalid", `Other users can read or change ${privateFile}.`, {
+      cure: "Run `chmod 600` on it, and `claims-relay keys reset` if they may have.",
+    });
+  }
+  if (await isOpen(publicFile, 0o002))
+    throw new RelayError("key_file_invalid", `Anyone can add a key to ${publicFile}.`, {
+      cure: "Run `chmod 644` on it.",
+    });
+  return privateKeys.length > 1
+    ? "The files are a pair, with a next key ready."
+    : { warning: "There is no next key. `claims-relay keys rotate` adds one." };
+}
+
+async function judgeCertificate(files: { cert: string; key: string }): Promise<Verdict> {
+  const expiresAt = expiryOf((await readTlsFiles(files)).cert);
+  const warning = expiryWarning("It", expiresAt, Date.now());
+  if (warning && expiresAt <= Date.now())
+    throw new RelayError("settings_invalid", warning, { cure: "Renew it, and restart." });
+  return warning
+    ? { warning: `${warning} Renew it, and restart.` }
+    : `It is valid until ${new Date(expiresAt).toISOString().slice(0, 10)}.`;
+}

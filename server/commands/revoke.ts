@@ -1,0 +1,38 @@
+import { RelayError } from "../../runtime/errors.js";
+import { createLog } from "../../runtime/log.js";
+import { LONGEST_SIGN_IN, userId } from "../../runtime/revocation-ids.js";
+import { openRuntime } from "../../runtime/runtime.js";
+import { readSharedSettings } from "../settings.js";
+import { type CommonOptions, report } from "./report.js";
+import { splitUser } from "./user-argument.js";
+
+export async function revoke(text: string, options: CommonOptions): Promise<void> {
+  const { settings, scope } = await readSharedSettings(options.config);
+  // A receiver's settings need not name the sources, so there the text is revoked both with its prefix and without.
+  const guessed = scope.sources.length === 0 ? [text.split(":")[0] ?? ""] : [];
+  const { source, user } = splitUser(text.trim(), [...scope.sources, ...guessed]);
+  if (user === "") throw new RelayError("bad_request", "No user is named.", { cure: "Give USER or SOURCE:USER." });
+  const isSource = source !== undefined && scope.signIns.includes(source);
+
+  const runtime = await openRuntime(settings, createLog("silent"));
+  const now = runtime.now();
+  try {
+    const ids = isSource ? [userId(source, user)] : [userId(undefined, user), userId(undefined, text.trim())];
+    for (const id of new Set(ids)) await runtime.revocations.revoke(id, now + LONGEST_SIGN_IN, now);
+  } finally {
+    await runtime.close();
+  }
+  const at = new Date(now).toISOString();
+  const isStrayPrefix = source === undefined && /^[\w.-]{2,}:/.test(text);
+  report(
+    options,
+    { user, source: isSource ? source : null, revokedUpTo: at },
+    [
+      `Every sign-in of ${user}${isSource ? ` through "${source}"` : ""} up to ${at} is revoked.`,
+      "They can sign in anew. To keep them out, disable the account too.",
+    ],
+    isStrayPrefix
+      ? [`No source is named "${text.split(":")[0]}", so the whole text was taken as the user's name.`]
+      : [],
+  );
+}

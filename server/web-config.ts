@@ -1,0 +1,134 @@
+// Reads the `<claimsAuthentication>` section of Coveo's Claims SSO, and writes our settings for it.
+import { quote, RelayError } from "../runtime/errors.js";
+import { normalizeServiceUrl } from "../runtime/setting-types.js";
+import { childElements, parseXml } from "../runtime/xml.js";
+
+/** Both ends' attributes, by their names in lower case, and the listed receivers. */
+export interface CoveoSection {
+  readonly values: ReadonlyMap<string, string>;
+  readonly receivers: readonly string[];
+}
+
+export interface Addresses {
+  providerUrl?: string | undefined;
+  receiverUrl?: string | undefined;
+}
+
+const KNOWN = [
+  "identityReceiverUrl",
+  "identityProviderPrivateKeyPath",
+  "identityProviderPublicKeyPath",
+  "identityProviderUrl",
+  "identityValidatorPublicKeyPath",
+];
+const SCHEME_OPTIONS = ["assumedhttprequesturischeme", "assumedhttprequesturlscheme"];
+
+export function readWebConfig(xml: string, origin: string): CoveoSection {
+  const refuse = (why: string): RelayError =>
+    new RelayError("settings_invalid", `${origin} cannot be imported: ${why}.`, {
+      cure: "Give the web.config of the SharePoint site or of the search front-end.",
+    });
+  const all = (element: Element): Element[] => [element, ...childElements(element).flatMap(all)];
+  const named = (root: Element, name: string): Element[] =>
+    all(root).filter(({ localName }) => localName.toLowerCase() === name);
+  const attributesOf = (element: Element): [string, string][] =>
+    Array.from(element.attributes).map(({ name, value }) => [name.toLowerCase(), value.trim()]);
+
+  const root = parseXml(xml.trim(), refuse);
+  const [section, another] = named(root, "claimsauthentication");
+  if (!section || another)
+    throw refuse(`it has ${section ? "several" : "no"} <claimsAuthentication> section${section ? "s" : ""}`);
+  const scheme = named(root, "options")
+    .flatMap(attributesOf)
+    .filter(([name]) => SCHEME_OPTIONS.includes(name))
+    .map(([, value]): [string, string] => ["scheme", value.toLowerCase()]);
+  const receivers = named(section, "identityreceivers")
+    .flatMap((list) => named(list, "add"))
+    .map((entry) => new Map(attributesOf(entry)));
+  if (!receivers.every((entry) => entry.get("url"))) throw refuse("an entry of <identityReceivers> has no url");
+  const others = childElements(section)
+    .filter(({ localName }) => localName.toLowerCase() !== "identityreceivers")
+    .map(({ localName }): [string, string] => [`<${localName}>`, "…"]);
+  return {
+    values: new Map([...attributesOf(section), ...scheme, ...others].filter(([, value]) => value !== "")),
+    receivers: receivers.map((entry) => entry.get("url") ?? ""),
+  };
+}
+
+export function convert(sections: readonly CoveoSection[], given: Addresses): { settings: object; notes: string[] } {
+  const values = new Map(sections.flatMap((section) => [...section.values]));
+  const get = (name: string): string | undefined => values.get(name.toLowerCase());
+  const notes = [
+    "Coveo's key and token formats are not public, so both ends must change together, and the keys are made anew at the provider's first start.",
+  ];
+  const addressOf = (text: string, page: RegExp): string => {
+    const url = normalizeServiceUrl(text.replace(/[?#].*/s, "").replace(page, ""));
+    if (url === undefined)
+      throw new RelayError("settings_invalid", `${quote(text)} is not a full address.`, {
+        cure: "Write it out, as in https://search.example.com/ClaimsIdentityReceiver.aspx.",
+      });
+    // Behind a load balancer that ends TLS, this option told Coveo the scheme. Here the addresses do.
+    return get("scheme") === "https" ? (normalizeServiceUrl(url.replace(/^http:/, "https:")) ?? url) : url;
+  };
+  const fromEnvironment = (name: string, what: string): string => {
+    notes.push(`Nothing names ${what}. Set ${name}, or import both ends' files together.`);
+    return `\${${name}}`;
+  };
+  // Coveo's own files stay as they are, for a way back.
+  const keyFile = (name: string, usual: string): string =>
+    get(name) === undefined ? usual : `${get(name)?.replaceAll("${", () => "$${")}.pem`;
+
+  const listed = [
+    get("identityReceiverUrl") ?? [],
+    sections.flatMap(({ receivers }) => receivers),
+    given.receiverUrl ?? [],
+  ].flat();
+  const receivers = [...new Set(listed.map((url) => addressOf(url, /\/ClaimsIdentityReceiver\.aspx$/i)))];
+  const page = given.providerUrl ?? get("identityProviderUrl");
+  const providerUrl =
+    page === undefined
+      ? fromEnvironment("PROVIDER_URL", "the provider's address")
+      : addressOf(page, /\/_layouts\/.*$/i);
+  const isProvider =
+    get("identityProviderPrivateKeyPath") !== undefined || listed.length > Number(given.receiverUrl !== undefined);
+  const isReceiver = get("identityProviderUrl") !== undefined || get("identityValidatorPublicKeyPath") !== undefined;
+  if (!isProvider && !isReceiver)
+    throw new RelayError("settings_invalid", "The section has none of Coveo's attributes.", {
+      cure: `Expected some of ${KNOWN.join(", ")}.`,
+    });
+  const [usualReceiver = fromEnvironment("RECEIVER_URL", "the search front-end's address")] = given.receiverUrl
+    ? [addressOf(given.receiverUrl, /\/ClaimsIdentityReceiver\.aspx$/i)]
+    : receivers;
+
+  const provider = isProvider && {
+    url: providerUrl,
+    privateKey: keyFile("identityProviderPrivateKeyPath", "data/private.pem"),
+    publicKey: keyFile("identityProviderPublicKeyPath", "data/public.pem"),
+    receivers: (receivers.length > 0 ? receivers : [usualReceiver]).map((url) => ({ url })),
+    signIn: [
+      {
+        name: "sharepoint",
+        type: "sharepoint",
+        site: providerUrl,
+        ...(providerUrl.startsWith("http:") && { allowInsecureHttp: true }),
+      },
+    ],
+  };
+  const receiver = isReceiver && {
+    url: usualReceiver,
+    providers: [{ url: providerUrl, publicKey: keyFile("identityValidatorPublicKeyPath", "data/public.pem") }],
+    spelling: { sharepoint: { sharepoint: "sharepoint" } },
+  };
+  if (provider) {
+    notes.push(
+      "Route /claims, /logout, /healthz and /.well-known/jwks.json on SharePoint's host to the provider, or give its `url` a path of its own.",
+      "The `sharepoint` sign-in gives the user and no groups. Add the `ldap` and `sharepoint` look-ups before you trim by it: see docs/sharepoint.md.",
+    );
+  }
+  if (receiver) notes.push(`Copy the provider's new public key file to ${receiver.providers[0]?.publicKey}.`);
+  const unknown = [...values.keys()].filter(
+    (name) => name !== "scheme" && !KNOWN.some((each) => each.toLowerCase() === name),
+  );
+  if (unknown.length > 0) notes.push(`Not imported: ${unknown.join(", ")}.`);
+  return { settings: { ...(provider && { provider }), ...(receiver && { receiver }) }, notes };
+}

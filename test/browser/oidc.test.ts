@@ -1,0 +1,156 @@
+import { generateKeyPairSync, randomUUID } from "node:crypto";
+import Provider from "oidc-provider";
+import { expect, it } from "vitest";
+import { mapOidcClaims } from "../../providers/oidc/claims.js";
+import { searchRoutes } from "../../server/demo/search-page.js";
+import { Agent } from "../support/agent.js";
+import { arrival, copyOf, errorCodeOn, titlesOn, useChromium } from "../support/browser.js";
+import { describeReal } from "../support/describe-real.js";
+import { entraLookup, OBJECT_ID, startGraph, TENANT } from "../support/graph.js";
+import { serveHttp } from "../support/machine.js";
+import { STAFF, startRelay } from "../support/relay.js";
+import { groups, valuesOf } from "../support/samples.js";
+
+const TARGET = "/search?q=price#page=2";
+const OVERAGE = { oid: OBJECT_ID, tid: TENANT, hasgroups: true };
+
+/** A real oidc-provider that knows one person. `rotateKey` starts it again with a new signing key. */
+async function start(claims, { source = {}, lookups = [] } = {}) {
+  let handle;
+  const { url } = await serveHttp((request, response) => handle(request, response));
+  const signIn = [{ name: "partner", type: "oidc", issuer: url, clientId: "relay", clientSecret: "client secret%", ...source }];
+  const relay = await startRelay({ frontEnd: searchRoutes, change: (settings) => Object.assign(settings.provider, { signIn, lookups }) });
+  const here = `${relay.provider}/sources/partner`;
+  const rotateKey = () => {
+    handle = new Provider(url, {
+      clients: [{ client_id: "relay", client_secret: "client secret%", redirect_uris: [`${here}/callback`], post_logout_redirect_uris: [`${here}/logout`] }],
+      jwks: { keys: [{ ...generateKeyPairSync("rsa", { modulusLength: 2048 }).privateKey.export({ format: "jwk" }), kid: randomUUID() }] },
+      cookies: { keys: ["only-for-this-test"] },
+      pkce: { required: () => true },
+      claims: { openid: ["sub"], profile: Object.keys(claims), email: [] },
+      findAccount: (_, sub) => ({ accountId: sub, claims: () => ({ sub, ...claims }) }),
+    }).callback();
+  };
+  rotateKey();
+  return { ...relay, url, rotateKey };
+}
+
+describeReal("Chromium: OpenID Connect against oidc-provider", () => {
+  const newPage = useChromium();
+  async function signIn(relay) {
+    const page = await newPage();
+    await page.goto(relay.receiver + TARGET);
+    await page.fill("[name=login]", "pat");
+    await page.fill("[name=password]", "any");
+    await page.click("button[type=submit]");
+    await page.click("button:text('Continue')");
+    return page;
+  }
+  const identityOf = async (page, relay) => {
+    await arrival(page);
+    return (await relay.identity(await copyOf(page, relay))).json;
+  };
+
+  it("signs in with PKCE and userinfo, follows a rotated key, and signs out of both", async () => {
+    const relay = await start({ name: "Pat", realm_access: { roles: ["Resellers"] } }, { source: { claims: { group: "realm_access.roles" } } });
+    await arrival(await signIn(relay));
+    relay.rotateKey();
+    const page = await signIn(relay);
+    expect(await arrival(page)).toBe(relay.receiver + TARGET);
+    expect((await titlesOn(page)).sort()).toEqual(["Product catalogue", "Reseller price list"]);
+
+    const copy = await copyOf(page, relay);
+    await page.click("text=Sign out");
+    await page.click("text=Yes, sign me out");
+    await page.click("text=Sign in again");
+    await page.waitForSelector("[name=login]");
+    expect((await relay.identity(copy)).code).toBe("signed_out");
+  });
+
+  it("carries 5,000 groups under a URL-shaped name, and no unverified e-mail", async () => {
+    const name = "https://example.com/v1.0/groups";
+    const relay = await start({ [name]: groups(5000), email: "ceo@example.com", email_verified: false }, { source: { claims: { group: name } } });
+    const identity = await identityOf(await signIn(relay), relay);
+    expect([identity.user, valuesOf(identity, "group")]).toEqual(["pat", groups(5000).sort()]);
+    expect(JSON.stringify(identity)).not.toContain("ceo@");
+  });
+
+  it("names a wrong client secret, and a person's refusal", async () => {
+    const relay = await start({}, { source: { clientSecret: "wrong" } });
+    expect(await errorCodeOn(await signIn(relay))).toMatch(/^oidc_(refused|invalid)$/);
+    const page = await newPage();
+    await page.goto(relay.receiver);
+    await page.click("text=Cancel");
+    expect(await errorCodeOn(page)).toBe("oidc_refused");
+  });
+
+  it("refuses a code that was made for another browser's sign-in", async () => {
+    const relay = await start({});
+    const agent = new Agent();
+    const state = new URL((await agent.visit(`${relay.receiver}/auth/login`, /127\.0\.0\.1/)).headers.location).searchParams.get("state");
+    const code = await new Promise((resolve) => {
+      newPage().then(async (page) => {
+        page.on("request", (request) => request.url().includes("/callback") && resolve(new URL(request.url()).searchParams.get("code")));
+        await page.goto(relay.receiver);
+        await page.waitForSelector("[name=login]");
+        // Without its cookie this browser cannot redeem the code itself, so it is still unused.
+        await page.context().clearCookies({ domain: "id.test" });
+        await page.fill("[name=login]", "pat");
+        await page.fill("[name=password]", "any");
+        await page.click("button[type=submit]");
+        await page.click("button:text('Continue')", { noWaitAfter: true });
+      });
+    });
+    expect((await agent.send(`${relay.provider}/sources/partner/callback?${new URLSearchParams({ code, state, iss: relay.url })}`)).code).toBe("oidc_refused");
+  });
+
+  it("answers an overage from Graph (a stand-in), and names the setting without it", async () => {
+    const graph = await startGraph();
+    const relay = await start(OVERAGE, { lookups: [entraLookup(graph)] });
+    expect((await identityOf(await signIn(relay), relay)).principals).toEqual(expect.arrayContaining([`entra:group:${graph.groups.at(-1)}`, "entra:usertype:Member"]));
+    const page = await signIn(await start(OVERAGE));
+    expect([await errorCodeOn(page), await page.textContent("main")]).toEqual(["groups_overage", expect.stringContaining("type: entra")]);
+  });
+
+  it.each([
+    [{ brokenPage: 3 }, {}, "upstream_unavailable"],
+    [{ linkTo: "http://127.0.0.1:1" }, {}, "upstream_unavailable"],
+    [{ isDisabled: true }, {}, "account_disabled"],
+    [{}, { oid: TENANT }, "account_missing"],
+    [{}, { oid: "../groups" }, "account_missing"],
+    [{}, { tid: OBJECT_ID }, "domain_refused"],
+  ])("fails the sign-in when Graph has %j and the token %j", async (behaviour, claims, code) => {
+    expect(await errorCodeOn(await signIn(await start({ ...OVERAGE, ...claims }, { lookups: [entraLookup(await startGraph(behaviour))] })))).toBe(code);
+  });
+});
+
+it.each([
+  [[{ groups: "a, b" }], { group: ["a, b"] }],
+  [[{ groups: ["a", 7] }, { groups: ["b"] }], { group: ["a", "7", "b"] }],
+  [[{ email: "a@x.test" }], { email: ["a@x.test"] }],
+  [[{ email: "a@x.test" }, { email: "a@x.test", email_verified: "false" }], { email: [] }],
+  [[{ email: "a@x.test", tid: TENANT }], { email: [] }],
+  [[{ email: "a@x.test", tid: TENANT, xms_edov: true }], { email: ["a@x.test"] }],
+])("maps the claims %j", (documents, claims) => {
+  expect(mapOidcClaims("sub", documents, {}).claims).toMatchObject(claims);
+});
+
+it("never reads groups that it cannot see as no groups", () => {
+  expect(mapOidcClaims("sub", [{ _claim_names: { groups: "src1" } }], {}).groupsWithheld).toBe(true);
+  for (const claims of [{ groups: [{ id: 1 }] }, { realm_access: "text" }, { _claim_names: { roles: "src1" } }]) {
+    expect(() => mapOidcClaims("sub", [claims], {})).toThrow(expect.objectContaining({ code: "claims_incomplete" }));
+  }
+});
+
+it.each([
+  ["answers nonsense", (response) => response.end("<html>")],
+  ["hangs up", (response) => response.destroy()],
+  ["never answers", () => {}],
+])("an IdP that %s gives a clear page, and blocks neither the start nor another sign-in", async (_, answer) => {
+  const { url } = await serveHttp((_request, response) => answer(response));
+  const upstreams = [{ name: "a", type: "oidc", issuer: url, clientId: "c" }, { name: "b", type: "wsfed", metadata: url }];
+  const relay = await startRelay({ change: (settings) => Object.assign(settings.provider, { signIn: [STAFF, ...upstreams] }) });
+  const pages = Promise.all(["a", "b"].map((name) => new Agent({ accept: "text/html" }).visit(`${relay.receiver}/auth/login?source=${name}`)));
+  expect((await relay.identity(await relay.signIn())).status).toBe(200);
+  expect(await pages).toMatchObject([{ status: 503, code: "upstream_unavailable" }, { status: 503, code: expect.stringMatching(/upstream_unavailable|metadata_invalid/) }]);
+});

@@ -1,0 +1,126 @@
+import { execFile, execFileSync } from "node:child_process";
+import { promisify } from "node:util";
+import { describe, expect, it } from "vitest";
+import { searchRoutes } from "../../server/demo/search-page.js";
+import { Agent } from "../support/agent.js";
+import { arrival, errorCodeOn, openProfile, typePassword } from "../support/browser.js";
+import { cleanUp } from "../support/machine.js";
+import { JSON_ONLY, PASSWORD, STAFF } from "../support/relay.js";
+import { valuesOf } from "../support/samples.js";
+import { NEGOTIATE, startWith } from "./set-up.js";
+
+const NTLM = { name: "ntlm", type: "ntlm" };
+const TARGET = "/search?q=plan#f";
+const kinit = (user) => execFileSync("kinit", [user], { input: PASSWORD, stdio: "pipe" });
+const debugUrl = (relay) => `${relay.provider}/claims?debug=1`;
+
+async function curl(...args) {
+  const { stdout, stderr } = await promisify(execFile)("curl", [
+    "-sv",
+    "--noproxy",
+    "*",
+    "-H",
+    "Accept: application/json",
+    ...args,
+  ]);
+  return { json: JSON.parse(stdout), trace: stderr, sent: [...stderr.matchAll(/^> Authorization: (.*)/gm)].map(([, value]) => value.trim()) };
+}
+
+describe("Kerberos", () => {
+  it.each(["alice", "many"])("signs %s in from Chromium with nothing typed", async (user) => {
+    kinit(user);
+    const relay = await startWith([NEGOTIATE, STAFF], {}, { frontEnd: searchRoutes });
+    const page = await openProfile({ args: ["--auth-server-allowlist=id.test", "--disable-auth-negotiate-cname-lookup"] });
+    // Chromium leaves the first challenge after its launch unanswered.
+    await page.goto(debugUrl(relay), { waitUntil: "commit" }).catch(() => {});
+    await page.waitForSelector("#filter, #password");
+    await page.goto(relay.receiver + TARGET);
+    expect(await arrival(page)).toBe(relay.receiver + TARGET);
+    const identity = await (await page.goto(`${relay.receiver}/auth/identity`)).json();
+    expect([identity.user, identity.source, valuesOf(identity, "group").length]).toEqual([
+      `${user}@CORP.EXAMPLE`,
+      "windows",
+      user === "many" ? 1004 : 8,
+    ]);
+  });
+
+  it("takes a 25 KB ticket from curl, proves itself in turn, and refuses the same ticket again", async () => {
+    kinit("many");
+    const relay = await startWith([NEGOTIATE]);
+    const { json, sent, trace } = await curl("--negotiate", "--delegation", "always", "-u", ":", debugUrl(relay));
+    expect(sent[0].length).toBeGreaterThan(24_000);
+    expect([json.user, valuesOf(json, "sid").length]).toEqual(["many@CORP.EXAMPLE", 1005]);
+    expect(trace).toMatch(/^< www-authenticate: Negotiate \S+/m);
+    expect((await new Agent({ ...JSON_ONLY, authorization: sent[0] }).send(debugUrl(relay))).code).toBe(
+      "kerberos_refused",
+    );
+  });
+
+  it("refuses NTLM and nonsense, and lives", async () => {
+    const relay = await startWith([NEGOTIATE]);
+    for (const token of [
+      Buffer.from("NTLMSSP\0\x01\0\0\0"),
+      Buffer.from("6003020100", "hex"),
+      Buffer.from("601006092a864886f7120102020100ffffff", "hex"),
+    ]) {
+      expect(
+        (await new Agent({ authorization: `Negotiate ${token.toString("base64")}` }).send(debugUrl(relay))).code,
+      ).toBe("kerberos_refused");
+    }
+  });
+
+  it("falls through to the next sign-in in a browser that cannot negotiate", async () => {
+    const relay = await startWith([NEGOTIATE, STAFF], {}, { frontEnd: searchRoutes });
+    const page = await openProfile();
+    await page.goto(relay.receiver + TARGET);
+    await typePassword(page);
+    expect(await arrival(page)).toBe(relay.receiver + TARGET);
+  });
+
+  it("explains itself to such a browser when there is no other sign-in", async () => {
+    const relay = await startWith([NEGOTIATE]);
+    const page = await openProfile();
+    await page.goto(relay.receiver);
+    expect(await errorCodeOn(page)).toBe("challenge_unanswered");
+  });
+});
+
+describe("NTLM", () => {
+  it("signs in from Chromium, after Kerberos has not worked", async () => {
+    const relay = await startWith([NEGOTIATE, NTLM], { for: ["ntlm"] }, { frontEnd: searchRoutes });
+    const page = await openProfile({ httpCredentials: { username: "CORP\\Alice", password: PASSWORD } });
+    await page.goto(relay.receiver + TARGET);
+    expect(await arrival(page)).toBe(relay.receiver + TARGET);
+    expect(await (await page.goto(`${relay.receiver}/auth/identity`)).json()).toMatchObject({
+      user: "CORP\\alice",
+      source: "ntlm",
+      name: "Alice Ng",
+    });
+  });
+
+  it.each([
+    ["alice", "wrong"],
+    ["gone", PASSWORD],
+    ["nobody", PASSWORD],
+  ])("refuses %s with the password %s", async (user, password) => {
+    expect((await curl("--ntlm", "-u", `CORP\\${user}:${password}`, debugUrl(await startWith([NTLM])))).json.code).toBe(
+      "credentials_refused",
+    );
+  });
+
+  it("lets no connection vouch for a later request, and no answer count twice", async () => {
+    const relay = await startWith([NTLM]);
+    // Once it has signed in, curl sends its second request on the same connection with no credentials.
+    const { trace, sent } = await curl(
+      "--ntlm",
+      "-u",
+      `CORP\\alice:${PASSWORD}`,
+      "-o",
+      "/dev/null",
+      debugUrl(relay),
+      debugUrl(relay),
+    );
+    expect(trace).toMatch(/< HTTP\/1.1 200.*Re-using existing connection[^<]*< HTTP\/1.1 401/s);
+    expect((await new Agent({ authorization: sent[1] }).send(debugUrl(relay))).code).toBe("ntlm_refused");
+  });
+});
