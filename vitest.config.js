@@ -5,6 +5,8 @@ export default defineConfig({
     // The domain tests run inside a Samba domain: see test/provider/active-directory.test.ts.
     include: [process.env.TEST_DOMAIN ? "test/domain/*.domain.ts" : "test/**/*.test.ts"],
     globalSetup: "test/support/report-skipped.ts",
+    // oidc-provider warns of its quick-start settings at every start.
+    onConsoleLog: (line) => !line.startsWith("oidc-provider "),
     testTimeout: 60_000,
     hookTimeout: 120_000,
     expect: { requireAssertions: true, poll: { timeout: 10_000 } },

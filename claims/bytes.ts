@@ -66,10 +66,17 @@ export class ByteReader {
   }
 
   raw(count: number, encoding: BufferEncoding): string {
-    const start = this.#position;
+    this.skip(count);
+    return this.buffer.toString(encoding, this.#position - count, this.#position);
+  }
+
+  skipText(): void {
+    this.skip(Math.floor(this.number() / 2));
+  }
+
+  skip(count: number): void {
     this.#position += count;
     if (this.#position > this.buffer.length) throw new PackingError("The packed claims end too soon.");
-    return this.buffer.toString(encoding, start, this.#position);
   }
 
   /** Every item takes at least a byte, so a false count ends with the input. */

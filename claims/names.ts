@@ -1,6 +1,6 @@
 import type { ClaimSet } from "./identity.js";
 
-const NAMING_TYPES = ["user", "upn", "email"];
+export const NAMING_TYPES = ["user", "upn", "email"];
 /** A source may send any number, and each is kept with a cached cookie. */
 const MAX_NAMES = 32;
 

@@ -30,8 +30,15 @@ export function packClaims({ user, source, name, email, claims }: ClaimSet): Buf
   return packed;
 }
 
-/** Call this only on bytes whose signature has been checked. */
-export function unpackClaims(packed: Uint8Array): ClaimSet {
+/** All of a person's claims, or only some types of them, with what there is to know of the whole. */
+export interface Unpacked {
+  readonly claimSet: ClaimSet;
+  readonly sources: ReadonlySet<string>;
+  readonly count: number;
+}
+
+/** Call this only on bytes whose signature has been checked. With `types`, the other claims are checked but not built. */
+export function unpackClaims(packed: Uint8Array, types?: readonly string[]): Unpacked {
   const input = new ByteReader(inflate(packed));
   const user = input.text();
   const source = input.text();
@@ -39,11 +46,24 @@ export function unpackClaims(packed: Uint8Array): ClaimSet {
   const name = present & HAS_NAME ? { name: input.text() } : {};
   const email = present & HAS_EMAIL ? { email: input.text() } : {};
   const claims: Claim[] = [];
-  input.list(() => readGroup(input, claims));
+  const sources = new Set([source]);
+  let count = 0;
+  const readCount = (): number => {
+    const more = input.number();
+    count += more;
+    if (count > MAX_CLAIMS) throw tooLarge(count, MAX_CLAIMS, "claims or more");
+    return more;
+  };
+  input.list(() => {
+    const group = { source: input.text(), type: input.text() };
+    sources.add(group.source);
+    const add = (value: string): void => void claims.push({ source: group.source, type: group.type, value });
+    readValues(input, readCount, !types || types.includes(group.type) ? add : undefined);
+  });
   if (present > HAS_NAME + HAS_EMAIL || !input.atEnd) {
     throw new PackingError("The packed claims hold more than this version can read.");
   }
-  return { user, source, ...name, ...email, claims };
+  return { claimSet: { user, source, ...name, ...email, claims }, sources, count };
 }
 
 function writeGroup(out: ByteWriter, { source, type, values }: ClaimGroup): void {
@@ -77,26 +97,25 @@ function writeGroup(out: ByteWriter, { source, type, values }: ClaimGroup): void
   });
 }
 
-function readGroup(input: ByteReader, claims: Claim[]): void {
-  const source = input.text();
-  const type = input.text();
-  const add = (value: string): void => {
-    if (claims.push({ source, type, value }) > MAX_CLAIMS) throw tooLarge(claims.length, MAX_CLAIMS, "claims or more");
-  };
-  const guid = (): string => [4, 2, 2, 2, 6].map((count) => input.raw(count, "hex")).join("-");
-
-  input.list(() => add(input.text()));
-  input.list(() => add(guid()));
-  input.list(() => add(guid().toUpperCase()));
+function readValues(input: ByteReader, readCount: () => number, add: ((value: string) => void) | undefined): void {
+  for (let left = readCount(); left > 0; left--) add ? add(input.text()) : input.skipText();
+  for (const isUpper of [false, true]) {
+    const guids = readCount();
+    if (!add) input.skip(16 * guids);
+    for (let left = guids; add && left > 0; left--) {
+      const guid = input.raw(16, "hex").replace(/(.{8})(.{4})(.{4})(.{4})/, "$1-$2-$3-$4-");
+      add(isUpper ? guid.toUpperCase() : guid);
+    }
+  }
   input.list(() => {
     const prefix = input.text();
     if (splitSid(`${prefix}0`)?.prefix !== prefix) throw new PackingError("A packed SID has no domain.");
     let rid = 0;
-    input.list(() => {
+    for (let left = readCount(); left > 0; left--) {
       rid += input.number();
-      if (rid > MAX_RID) throw new PackingError("A packed SID is out of range.");
-      add(prefix + rid);
-    });
+      add?.(prefix + rid);
+    }
+    if (rid > MAX_RID) throw new PackingError("A packed SID is out of range.");
   });
 }
 

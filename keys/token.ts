@@ -2,7 +2,7 @@
 import { z } from "zod";
 import { PackingError } from "../claims/bytes.js";
 import type { ClaimSet } from "../claims/identity.js";
-import { packClaims, unpackClaims } from "../claims/packing.js";
+import { packClaims, type Unpacked, unpackClaims } from "../claims/packing.js";
 import { SECOND } from "../runtime/clock.js";
 import { RelayError } from "../runtime/errors.js";
 import { SECRET_PATTERN } from "../runtime/secrets.js";
@@ -86,8 +86,8 @@ export async function verifyToken(token: string, findKey: KeyFinder): Promise<Si
 }
 
 /** Takes a `SignedToken`, so that nothing is inflated before its signature is checked. */
-export function claimsOf(token: SignedToken): ClaimSet {
-  return translating(() => unpackClaims(token.packedClaims), "token_malformed");
+export function claimsOf(token: SignedToken, types?: readonly string[]): Unpacked {
+  return translating(() => unpackClaims(token.packedClaims, types), "token_malformed");
 }
 
 function translating<T>(work: () => T, code: "claims_too_large" | "token_malformed"): T {

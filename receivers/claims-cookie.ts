@@ -1,7 +1,7 @@
 import type { FastifyReply } from "fastify";
 import { LRUCache } from "lru-cache";
 import type { ClaimSet, Person } from "../claims/identity.js";
-import { namesOf } from "../claims/names.js";
+import { NAMING_TYPES, namesOf } from "../claims/names.js";
 import { COOKIE_BUDGET, formatCookieValue, parseCookieValue, TOKEN_SEPARATOR } from "../keys/cookie-value.js";
 import { claimsOf } from "../keys/token.js";
 import type { SiteCookies } from "../runtime/cookies.js";
@@ -33,7 +33,7 @@ export interface Pass extends Bundle {
 }
 
 export function claimsIn({ tokens: [first, ...others] }: Bundle): ClaimSet {
-  return mergeClaims([claimsOf(first), ...others.map(claimsOf)]);
+  return mergeClaims([claimsOf(first).claimSet, ...others.map((token) => claimsOf(token).claimSet)]);
 }
 
 /** Sets and checks the claims cookie. Signatures are checked once; everything else on every request. */
@@ -55,15 +55,18 @@ export class ClaimsCookie {
   /** Checks the tokens of the first so many providers, in their order, as one person's. */
   async verifyBundle(secret: string, sealed: readonly string[]): Promise<Bundle> {
     const challenge = digestOf(secret);
+    const { agreeOn = "" } = this.settings;
+    let claimCount = 0;
     const opened: { token: HeldToken; claimSet: ClaimSet }[] = [];
     for (const [index, each] of sealed.entries()) {
       const trusted = await this.trust.verify(each);
       if (trusted.challenge !== challenge)
         throw new RelayError("secret_mismatch", "The token was made for a sign-in that this browser did not begin.");
       if (trusted.upstream !== this.trust.upstreams[index]) throw incomplete();
-      const claimSet = claimsOf(trusted);
-      requireOwnSources(claimSet, trusted.upstream.entry);
-      if (opened[0]) requireSamePerson(opened[0].claimSet, claimSet, this.settings.agreeOn ?? "");
+      const { claimSet, sources, count } = claimsOf(trusted, [...NAMING_TYPES, agreeOn]);
+      claimCount += count;
+      requireOwnSources(sources, trusted.upstream.entry);
+      if (opened[0]) requireSamePerson(opened[0].claimSet, claimSet, agreeOn);
       // A copy, since the payload may be a view of a larger buffer, which the cache would then keep alive.
       const token = {
         ...trusted,
@@ -80,7 +83,7 @@ export class ClaimsCookie {
     return {
       tokens: [first.token, ...others.map(({ token }) => token)],
       person,
-      claimCount: opened.reduce((sum, { claimSet }) => sum + claimSet.claims.length, 0),
+      claimCount,
       expiresAt: Math.min(...opened.map(({ token }) => token.expiresAt)),
     };
   }

@@ -2,12 +2,12 @@ import type { ClaimSet } from "../claims/identity.js";
 import { quote, RelayError } from "../runtime/errors.js";
 import type { ProviderEntry } from "./settings.js";
 
-export function requireOwnSources({ source, claims }: ClaimSet, { url, sources }: ProviderEntry): void {
-  const stranger = sources && [{ source }, ...claims].find((each) => !sources.includes(each.source));
-  if (stranger)
+export function requireOwnSources(sent: ReadonlySet<string>, { url, sources }: ProviderEntry): void {
+  const stranger = sources && [...sent].find((source) => !sources.includes(source));
+  if (stranger !== undefined)
     throw new RelayError(
       "source_refused",
-      `${url} sent claims of the source ${quote(stranger.source)}, which is not listed for it.`,
+      `${url} sent claims of the source ${quote(stranger)}, which is not listed for it.`,
     );
 }
 

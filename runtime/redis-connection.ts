@@ -10,11 +10,14 @@ export interface RedisConnection {
   destroy(): unknown;
 }
 
+/** One node's error need not matter to a group. A command that it does affect fails by itself. */
+const ignore = (): void => undefined;
+
 export function redisConnection(
   settings: RedisSettings,
   nodes: URL[],
   ca: string[] | undefined,
-  onError: (error: unknown) => void,
+  onLost: () => void,
 ): RedisConnection {
   const [first] = settings.url;
   const nodeOf = ({ hostname, port }: URL) => ({
@@ -38,7 +41,7 @@ export function redisConnection(
       maxCommandRediscovers: 0,
       nodeClientOptions: { ...login, database, socket },
       sentinelClientOptions: { password: settings.sentinelPassword, socket },
-    }).on("error", onError);
+    }).on("error", ignore);
     return {
       connect: () => sentinel.connect(),
       send: (command) => sentinel.sendCommand(false, command),
@@ -51,7 +54,7 @@ export function redisConnection(
       rootNodes: nodes.map((url) => ({ socket: { ...socket, ...nodeOf(url) } })),
       defaults: { ...login, socket },
       minimizeConnections: true,
-    }).on("error", onError);
+    }).on("error", ignore);
     return {
       connect: () => cluster.connect(),
       send: (command) => cluster.sendCommand(command[1], false, command),
@@ -64,7 +67,7 @@ export function redisConnection(
     ...login,
     database,
     socket: { ...socket, ...node, ...(isIP(node.host) === 0 && { servername: node.host }) },
-  }).on("error", onError);
+  }).on("error", onLost);
   return {
     connect: () => client.connect(),
     send: (command) => client.sendCommand(command),

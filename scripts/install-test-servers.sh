@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
 # Installs the real servers and the browser that the tests run against (Debian 12; needs root).
+# With --bench, also the peers and the load generator of `npm run bench`.
 set -euo pipefail
 
 packages=(
@@ -11,6 +12,9 @@ packages=(
   redis-server docker-compose systemd wget
   postgresql liblucene8-java default-jdk-headless
 )
+if [ "${1:-}" = --bench ]; then
+  packages+=(apache2 libapache2-mod-auth-openidc libapache2-mod-auth-pubtkt wrk)
+fi
 
 missing=()
 for package in "${packages[@]}"; do

@@ -145,6 +145,9 @@ function translate(error: unknown): RelayError {
       { cause: error.error_description },
     );
   }
+  if (error instanceof client.WWWAuthenticateChallengeError) {
+    return new RelayError("oidc_refused", "The identity provider refused this client's credentials.");
+  }
   const detail =
     error instanceof client.ClientError && error.cause instanceof Error && !(error.cause instanceof SyntaxError)
       ? error.cause

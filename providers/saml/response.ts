@@ -15,6 +15,8 @@ import {
   unsigned,
 } from "../federation/checks.js";
 
+const decrypt = promisify(xmlEncryption.decrypt);
+
 export const SUCCESS = "urn:oasis:names:tc:SAML:2.0:status:Success";
 /** Not RSA PKCS#1 v1.5 or Triple DES. */
 const CIPHER = /#(?:aes(?:128|256)-(?:gcm|cbc)|rsa-oaep-mgf1p)$/;
@@ -35,7 +37,10 @@ export async function readResponse(
   const signed = encrypted
     ? await openEncrypted(xml, encrypted, expected, decryptionKeys)
     : await signedAssertion(xml, expected);
-  return readAssertion(parseXml(signed, malformed), expected, requestId);
+  const assertion = parseXml(signed, malformed);
+  for (const name of select(assertion, NAMESPACES.assertion, "Subject", "EncryptedID"))
+    await revealName(name, decryptionKeys);
+  return readAssertion(assertion, expected, requestId);
 }
 
 /** With every check of its own off but the signature's: ours do the rest, each with a code and by our clock. */
@@ -102,7 +107,7 @@ async function openEncrypted(xml: string, encrypted: Element, expected: Expected
     let plain: Element;
     let signed: string;
     try {
-      const decrypted = await promisify(xmlEncryption.decrypt)(String(encrypted), { key });
+      const decrypted = await decrypt(String(encrypted), { key });
       screenMessage(decrypted);
       plain = parseXml(decrypted, malformed);
       signed = await signedAssertion(xml, expected, key);
@@ -116,6 +121,18 @@ async function openEncrypted(xml: string, encrypted: Element, expected: Expected
     "saml_decryption",
     "The encrypted assertion cannot be opened, or is not signed with a certificate that the metadata lists.",
   );
+}
+
+/** 2.2.4. Left encrypted, the name would count as absent, and the IdP's logout could not find this sign-in. */
+async function revealName(encrypted: Element, keys: string[]): Promise<void> {
+  requireKnownCiphers(encrypted);
+  for (const key of keys) {
+    const plain = await decrypt(String(encrypted), { key }).catch(() => undefined);
+    if (plain === undefined) continue;
+    encrypted.parentNode?.replaceChild(encrypted.ownerDocument.importNode(parseXml(plain, malformed), true), encrypted);
+    return;
+  }
+  throw new RelayError("saml_decryption", "The assertion's encrypted name cannot be opened.");
 }
 
 async function signedAssertion(xml: string, expected: Expected, decryptionKey?: string): Promise<string> {

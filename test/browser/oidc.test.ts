@@ -18,13 +18,32 @@ const OVERAGE = { oid: OBJECT_ID, tid: TENANT, hasgroups: true };
 async function start(claims, { source = {}, lookups = [] } = {}) {
   let handle;
   const { url } = await serveHttp((request, response) => handle(request, response));
-  const signIn = [{ name: "partner", type: "oidc", issuer: url, clientId: "relay", clientSecret: "client secret%", ...source }];
-  const relay = await startRelay({ frontEnd: searchRoutes, change: (settings) => Object.assign(settings.provider, { signIn, lookups }) });
+  const signIn = [
+    { name: "partner", type: "oidc", issuer: url, clientId: "relay", clientSecret: "client secret%", ...source },
+  ];
+  const relay = await startRelay({
+    frontEnd: searchRoutes,
+    change: (settings) => Object.assign(settings.provider, { signIn, lookups }),
+  });
   const here = `${relay.provider}/sources/partner`;
   const rotateKey = () => {
     handle = new Provider(url, {
-      clients: [{ client_id: "relay", client_secret: "client secret%", redirect_uris: [`${here}/callback`], post_logout_redirect_uris: [`${here}/logout`] }],
-      jwks: { keys: [{ ...generateKeyPairSync("rsa", { modulusLength: 2048 }).privateKey.export({ format: "jwk" }), kid: randomUUID() }] },
+      clients: [
+        {
+          client_id: "relay",
+          client_secret: "client secret%",
+          redirect_uris: [`${here}/callback`],
+          post_logout_redirect_uris: [`${here}/logout`],
+        },
+      ],
+      jwks: {
+        keys: [
+          {
+            ...generateKeyPairSync("rsa", { modulusLength: 2048 }).privateKey.export({ format: "jwk" }),
+            kid: randomUUID(),
+          },
+        ],
+      },
       cookies: { keys: ["only-for-this-test"] },
       pkce: { required: () => true },
       claims: { openid: ["sub"], profile: Object.keys(claims), email: [] },
@@ -35,15 +54,19 @@ async function start(claims, { source = {}, lookups = [] } = {}) {
   return { ...relay, url, rotateKey };
 }
 
+async function consent(page) {
+  await page.fill("[name=login]", "pat");
+  await page.fill("[name=password]", "any");
+  await page.click("button[type=submit]");
+  await page.click("button:text('Continue')");
+}
+
 describeReal("Chromium: OpenID Connect against oidc-provider", () => {
   const newPage = useChromium();
   async function signIn(relay) {
     const page = await newPage();
     await page.goto(relay.receiver + TARGET);
-    await page.fill("[name=login]", "pat");
-    await page.fill("[name=password]", "any");
-    await page.click("button[type=submit]");
-    await page.click("button:text('Continue')");
+    await consent(page);
     return page;
   }
   const identityOf = async (page, relay) => {
@@ -52,7 +75,10 @@ describeReal("Chromium: OpenID Connect against oidc-provider", () => {
   };
 
   it("signs in with PKCE and userinfo, follows a rotated key, and signs out of both", async () => {
-    const relay = await start({ name: "Pat", realm_access: { roles: ["Resellers"] } }, { source: { claims: { group: "realm_access.roles" } } });
+    const relay = await start(
+      { name: "Pat", realm_access: { roles: ["Resellers"] } },
+      { source: { claims: { group: "realm_access.roles" } } },
+    );
     await arrival(await signIn(relay));
     relay.rotateKey();
     const page = await signIn(relay);
@@ -69,7 +95,10 @@ describeReal("Chromium: OpenID Connect against oidc-provider", () => {
 
   it("carries 5,000 groups under a URL-shaped name, and no unverified e-mail", async () => {
     const name = "https://example.com/v1.0/groups";
-    const relay = await start({ [name]: groups(5000), email: "ceo@example.com", email_verified: false }, { source: { claims: { group: name } } });
+    const relay = await start(
+      { [name]: groups(5000), email: "ceo@example.com", email_verified: false },
+      { source: { claims: { group: name } } },
+    );
     const identity = await identityOf(await signIn(relay), relay);
     expect([identity.user, valuesOf(identity, "group")]).toEqual(["pat", groups(5000).sort()]);
     expect(JSON.stringify(identity)).not.toContain("ceo@");
@@ -77,7 +106,7 @@ describeReal("Chromium: OpenID Connect against oidc-provider", () => {
 
   it("names a wrong client secret, and a person's refusal", async () => {
     const relay = await start({}, { source: { clientSecret: "wrong" } });
-    expect(await errorCodeOn(await signIn(relay))).toMatch(/^oidc_(refused|invalid)$/);
+    expect(await errorCodeOn(await signIn(relay))).toBe("oidc_refused");
     const page = await newPage();
     await page.goto(relay.receiver);
     await page.click("text=Cancel");
@@ -87,29 +116,37 @@ describeReal("Chromium: OpenID Connect against oidc-provider", () => {
   it("refuses a code that was made for another browser's sign-in", async () => {
     const relay = await start({});
     const agent = new Agent();
-    const state = new URL((await agent.visit(`${relay.receiver}/auth/login`, /127\.0\.0\.1/)).headers.location).searchParams.get("state");
-    const code = await new Promise((resolve) => {
-      newPage().then(async (page) => {
-        page.on("request", (request) => request.url().includes("/callback") && resolve(new URL(request.url()).searchParams.get("code")));
-        await page.goto(relay.receiver);
-        await page.waitForSelector("[name=login]");
-        // Without its cookie this browser cannot redeem the code itself, so it is still unused.
-        await page.context().clearCookies({ domain: "id.test" });
-        await page.fill("[name=login]", "pat");
-        await page.fill("[name=password]", "any");
-        await page.click("button[type=submit]");
-        await page.click("button:text('Continue')", { noWaitAfter: true });
-      });
-    });
-    expect((await agent.send(`${relay.provider}/sources/partner/callback?${new URLSearchParams({ code, state, iss: relay.url })}`)).code).toBe("oidc_refused");
+    const state = new URL(
+      (await agent.visit(`${relay.receiver}/auth/login`, /127\.0\.0\.1/)).headers.location,
+    ).searchParams.get("state");
+    const page = await newPage();
+    await page.goto(relay.receiver);
+    await page.waitForSelector("[name=login]");
+    // Without its cookie this browser cannot redeem the code itself, so it is still unused.
+    await page.context().clearCookies({ domain: "id.test" });
+    await consent(page);
+    expect(await errorCodeOn(page)).toBe("attempt_missing");
+    const code = new URL(page.url()).searchParams.get("code");
+    expect(
+      (
+        await agent.send(
+          `${relay.provider}/sources/partner/callback?${new URLSearchParams({ code, state, iss: relay.url })}`,
+        )
+      ).code,
+    ).toBe("oidc_refused");
   });
 
   it("answers an overage from Graph (a stand-in), and names the setting without it", async () => {
     const graph = await startGraph();
     const relay = await start(OVERAGE, { lookups: [entraLookup(graph)] });
-    expect((await identityOf(await signIn(relay), relay)).principals).toEqual(expect.arrayContaining([`entra:group:${graph.groups.at(-1)}`, "entra:usertype:Member"]));
+    expect((await identityOf(await signIn(relay), relay)).principals).toEqual(
+      expect.arrayContaining([`entra:group:${graph.groups.at(-1)}`, "entra:usertype:Member"]),
+    );
     const page = await signIn(await start(OVERAGE));
-    expect([await errorCodeOn(page), await page.textContent("main")]).toEqual(["groups_overage", expect.stringContaining("type: entra")]);
+    expect([await errorCodeOn(page), await page.textContent("main")]).toEqual([
+      "groups_overage",
+      expect.stringContaining("type: entra"),
+    ]);
   });
 
   it.each([
@@ -120,7 +157,11 @@ describeReal("Chromium: OpenID Connect against oidc-provider", () => {
     [{}, { oid: "../groups" }, "account_missing"],
     [{}, { tid: OBJECT_ID }, "domain_refused"],
   ])("fails the sign-in when Graph has %j and the token %j", async (behaviour, claims, code) => {
-    expect(await errorCodeOn(await signIn(await start({ ...OVERAGE, ...claims }, { lookups: [entraLookup(await startGraph(behaviour))] })))).toBe(code);
+    expect(
+      await errorCodeOn(
+        await signIn(await start({ ...OVERAGE, ...claims }, { lookups: [entraLookup(await startGraph(behaviour))] })),
+      ),
+    ).toBe(code);
   });
 });
 
@@ -148,9 +189,19 @@ it.each([
   ["never answers", () => {}],
 ])("an IdP that %s gives a clear page, and blocks neither the start nor another sign-in", async (_, answer) => {
   const { url } = await serveHttp((_request, response) => answer(response));
-  const upstreams = [{ name: "a", type: "oidc", issuer: url, clientId: "c" }, { name: "b", type: "wsfed", metadata: url }];
-  const relay = await startRelay({ change: (settings) => Object.assign(settings.provider, { signIn: [STAFF, ...upstreams] }) });
-  const pages = Promise.all(["a", "b"].map((name) => new Agent({ accept: "text/html" }).visit(`${relay.receiver}/auth/login?source=${name}`)));
+  const upstreams = [
+    { name: "a", type: "oidc", issuer: url, clientId: "c" },
+    { name: "b", type: "wsfed", metadata: url },
+  ];
+  const relay = await startRelay({
+    change: (settings) => Object.assign(settings.provider, { signIn: [STAFF, ...upstreams] }),
+  });
+  const pages = Promise.all(
+    ["a", "b"].map((name) => new Agent({ accept: "text/html" }).visit(`${relay.receiver}/auth/login?source=${name}`)),
+  );
   expect((await relay.identity(await relay.signIn())).status).toBe(200);
-  expect(await pages).toMatchObject([{ status: 503, code: "upstream_unavailable" }, { status: 503, code: expect.stringMatching(/upstream_unavailable|metadata_invalid/) }]);
+  expect(await pages).toMatchObject([
+    { status: 503, code: "upstream_unavailable" },
+    { status: 503, code: expect.stringMatching(/upstream_unavailable|metadata_invalid/) },
+  ]);
 });

@@ -1,13 +1,11 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { chromium } from "playwright-core";
 import { expect, it } from "vitest";
 import { openKeyPair } from "../../keys/key-pair.js";
 import { searchRoutes } from "../../server/demo/search-page.js";
 import { arrival, errorCodeOn, openProfile, titlesOn, typePassword, useChromium } from "../support/browser.js";
 import { describeReal } from "../support/describe-real.js";
-import { cleanUp, makeCertificate, scratchFolder } from "../support/machine.js";
-import { locate } from "../support/real-servers.js";
+import { makeCertificate, scratchFolder } from "../support/machine.js";
 import { ALICE, moveTo, PASSWORD, startRelay } from "../support/relay.js";
 import { groups, sids } from "../support/samples.js";
 
@@ -105,7 +103,7 @@ describeReal("Chromium: the round trip and the pages", () => {
     const blocked = { content_settings: { exceptions: { cookies: { "search.test,*": { setting: 2 } } } } };
     writeFileSync(join(profile, "Default/Preferences"), JSON.stringify({ profile: blocked }));
     const page = await openProfile({ profile });
-await page.goto(relay.receiver + TARGET);
+    await page.goto(relay.receiver + TARGET);
     await typePassword(page);
     expect(await errorCodeOn(page)).toBe("attempt_missing");
     expect(await page.textContent("main")).toContain("Allow cookies");

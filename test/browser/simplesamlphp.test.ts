@@ -61,9 +61,23 @@ describeReal("SimpleSAMLphp: SAML and WS-Federation in Chromium", () => {
     expect(await arrival(page)).toBe(relay.receiver + TARGET);
   });
 
-  it.each([["relay", "Redirect"], ["IdP", "Redirect"], ["IdP", "POST"]])("signs out of both from the %s, by the %s binding", async (side, binding) => {
-    const SingleLogoutService = [{ Binding: `urn:oasis:names:tc:SAML:2.0:bindings:HTTP-${binding}`, Location: `${relay.provider}/sources/partner/logout` }];
-    const page = await signIn("pat", { "sign.logout": true, "validate.logout": true, "nameid.encryption": binding === "POST", SingleLogoutService });
+  it.each([
+    ["relay", "Redirect"],
+    ["IdP", "Redirect"],
+    ["IdP", "POST"],
+  ])("signs out of both from the %s, by the %s binding", async (side, binding) => {
+    const SingleLogoutService = [
+      {
+        Binding: `urn:oasis:names:tc:SAML:2.0:bindings:HTTP-${binding}`,
+        Location: `${relay.provider}/sources/partner/logout`,
+      },
+    ];
+    const page = await signIn("pat", {
+      "sign.logout": true,
+      "validate.logout": true,
+      "nameid.encryption": binding === "POST",
+      SingleLogoutService,
+    });
     await arrival(page);
     const copy = await copyOf(page, relay);
     if (side === "relay") await page.click("text=Sign out");
@@ -84,12 +98,28 @@ describeReal("SimpleSAMLphp: SAML and WS-Federation in Chromium", () => {
 
   it("signs in and out at an IdP that offers only the POST binding", async () => {
     const binding = "urn:oasis:names:tc:SAML:2.0:bindings:HTTP-POST";
-    const posting = await startSimpleSamlPhp({ pat: {} }, { SingleSignOnServiceBinding: binding, SingleLogoutServiceBinding: binding });
-    const own = await startRelay({ frontEnd: searchRoutes, change: (settings) => Object.assign(settings.provider, { signIn: [{ name: "partner", type: "saml", metadata: posting.metadataUrl }] }) });
-    posting.trust((await new Agent().send(`${own.provider}/sources/partner/metadata`)).body, { "sign.logout": true, "validate.logout": true, "validate.authnrequest": true });
+    const posting = await startSimpleSamlPhp(
+      { pat: {} },
+      { SingleSignOnServiceBinding: binding, SingleLogoutServiceBinding: binding },
+    );
+    const own = await startRelay({
+      frontEnd: searchRoutes,
+      change: (settings) =>
+        Object.assign(settings.provider, {
+          signIn: [{ name: "partner", type: "saml", metadata: posting.metadataUrl }],
+        }),
+    });
+    posting.trust((await new Agent().send(`${own.provider}/sources/partner/metadata`)).body, {
+      "sign.logout": true,
+      "validate.logout": true,
+      "validate.authnrequest": true,
+    });
     const page = await newPage();
     const methods = [];
-    page.on("request", (request) => /(SSO|SingleLogout)Service.php$/.test(request.url()) && methods.push(request.method()));
+    page.on(
+      "request",
+      (request) => /(SSO|SingleLogout)Service.php$/.test(request.url()) && methods.push(request.method()),
+    );
     await page.goto(own.receiver + TARGET);
     await typePassword(page, "pat");
     expect(await arrival(page)).toBe(own.receiver + TARGET);
@@ -100,8 +130,16 @@ describeReal("SimpleSAMLphp: SAML and WS-Federation in Chromium", () => {
 
   it("signs in and out by WS-Federation", async () => {
     const metadata = `http://127.0.0.1:${idp.port}/module.php/adfs/idp/metadata.php`;
-    const own = await startRelay({ frontEnd: searchRoutes, change: (settings) => Object.assign(settings.provider, { signIn: [{ name: "partner", type: "wsfed", metadata, realm: "urn:search" }] }) });
-    idp.write("metadata/adfs-sp-remote", "metadata", { "urn:search": { prp: `${own.provider}/sources/partner/callback`, "simplesaml.nameidattribute": "uid" } });
+    const own = await startRelay({
+      frontEnd: searchRoutes,
+      change: (settings) =>
+        Object.assign(settings.provider, {
+          signIn: [{ name: "partner", type: "wsfed", metadata, realm: "urn:search" }],
+        }),
+    });
+    idp.write("metadata/adfs-sp-remote", "metadata", {
+      "urn:search": { prp: `${own.provider}/sources/partner/callback`, "simplesaml.nameidattribute": "uid" },
+    });
     const page = await newPage();
     await page.goto(own.receiver + TARGET);
     await typePassword(page, "pat");

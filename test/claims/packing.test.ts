@@ -52,7 +52,16 @@ const withValues = (values) => ({
 it("is lossless for any strings", () => {
   fc.assert(
     fc.property(claimSets, (claimSet) => {
-      expect(unordered(unpackClaims(packClaims(claimSet)))).toEqual(unordered(claimSet));
+      const packed = packClaims(claimSet);
+      expect(unordered(unpackClaims(packed).claimSet)).toEqual(unordered(claimSet));
+      const some = unpackClaims(packed, ["a"]);
+      expect(unordered(some.claimSet)).toEqual(
+        unordered({ ...claimSet, claims: claimSet.claims.filter(({ type }) => type === "a") }),
+      );
+      expect([some.count, some.sources]).toEqual([
+        claimSet.claims.length,
+        new Set([claimSet, ...claimSet.claims].map(({ source }) => source)),
+      ]);
     }),
     { seed: SEED, numRuns: 1000 },
   );
@@ -60,7 +69,7 @@ it("is lossless for any strings", () => {
 
 it("takes 20,000 claims and refuses one more", () => {
   const values = sids(20_001);
-  expect(unpackClaims(packClaims(withValues(values.slice(1)))).claims).toHaveLength(20_000);
+  expect(unpackClaims(packClaims(withValues(values.slice(1)))).claimSet.claims).toHaveLength(20_000);
   expect(() => packClaims(withValues(values))).toThrow("20,001 claims, and the limit is 20,000");
 });
 

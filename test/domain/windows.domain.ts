@@ -4,7 +4,6 @@ import { describe, expect, it } from "vitest";
 import { searchRoutes } from "../../server/demo/search-page.js";
 import { Agent } from "../support/agent.js";
 import { arrival, errorCodeOn, openProfile, typePassword } from "../support/browser.js";
-import { cleanUp } from "../support/machine.js";
 import { JSON_ONLY, PASSWORD, STAFF } from "../support/relay.js";
 import { valuesOf } from "../support/samples.js";
 import { NEGOTIATE, startWith } from "./set-up.js";
@@ -23,14 +22,20 @@ async function curl(...args) {
     "Accept: application/json",
     ...args,
   ]);
-  return { json: JSON.parse(stdout), trace: stderr, sent: [...stderr.matchAll(/^> Authorization: (.*)/gm)].map(([, value]) => value.trim()) };
+  return {
+    json: JSON.parse(stdout),
+    trace: stderr,
+    sent: [...stderr.matchAll(/^> Authorization: (.*)/gm)].map(([, value]) => value.trim()),
+  };
 }
 
 describe("Kerberos", () => {
   it.each(["alice", "many"])("signs %s in from Chromium with nothing typed", async (user) => {
     kinit(user);
     const relay = await startWith([NEGOTIATE, STAFF], {}, { frontEnd: searchRoutes });
-    const page = await openProfile({ args: ["--auth-server-allowlist=id.test", "--disable-auth-negotiate-cname-lookup"] });
+    const page = await openProfile({
+      args: ["--auth-server-allowlist=id.test", "--disable-auth-negotiate-cname-lookup"],
+    });
     // Chromium leaves the first challenge after its launch unanswered.
     await page.goto(debugUrl(relay), { waitUntil: "commit" }).catch(() => {});
     await page.waitForSelector("#filter, #password");

@@ -13,11 +13,19 @@ import { HASH, PASSWORD } from "../support/relay.js";
 import { groups, valuesOf } from "../support/samples.js";
 
 describeReal("docker-compose and systemd: the deployment files", () => {
-  const readCompose = () => parse(execFileSync("docker-compose", ["config"], { encoding: "utf8", env: { ...process.env, REDIS_PASSWORD: "secret" } }));
+  const readCompose = () =>
+    parse(
+      execFileSync("docker-compose", ["config"], {
+        encoding: "utf8",
+        env: { ...process.env, REDIS_PASSWORD: "secret" },
+      }),
+    );
 
   it("gives only the provider the private key, and runs it as no root", () => {
     const { services } = readCompose();
-    expect(Object.keys(services).filter((name) => services[name].volumes.some((volume) => volume.startsWith("private-key")))).toEqual(["provider"]);
+    expect(
+      Object.keys(services).filter((name) => services[name].volumes.some((volume) => volume.startsWith("private-key"))),
+    ).toEqual(["provider"]);
     expect(readFileSync("Dockerfile", "utf8")).toMatch(/^USER node$/m);
   });
 
@@ -34,7 +42,12 @@ describeReal("docker-compose and systemd: the deployment files", () => {
         .replace(/\/(keys|config)\//g, `${folder}/${name}/$1/`)
         .replace("/app/", `${resolve(".")}/`);
 
-    for (const [name, port] of [["redis", 6379], ["provider", 4400], ["receiver", 4401], ["nginx", 8080]]) {
+    for (const [name, port] of [
+      ["redis", 6379],
+      ["provider", 4400],
+      ["receiver", 4401],
+      ["nginx", 8080],
+    ]) {
       const { volumes, command = [], environment, healthcheck } = services[name];
       for (const [source, target] of volumes.map((volume) => volume.split(":"))) {
         const place = join(folder, name, target);
@@ -47,22 +60,35 @@ describeReal("docker-compose and systemd: the deployment files", () => {
       }
       const env = { PATH: process.env.PATH, ...environment };
       const local = (words) => words.map((word) => localize(word, name));
-      if (name === "provider") writeFileSync(join(folder, "provider/config/users.yaml"), JSON.stringify({ alice: { password: HASH, groups: groups(5000) } }));
-      if (name === "nginx") await startNginx(readFileSync(join(folder, "nginx/etc/nginx/conf.d/default.conf"), "utf8"), [ports[port]]);
+      if (name === "provider")
+        writeFileSync(
+          join(folder, "provider/config/users.yaml"),
+          JSON.stringify({ alice: { password: HASH, groups: groups(5000) } }),
+        );
+      if (name === "nginx")
+        await startNginx(readFileSync(join(folder, "nginx/etc/nginx/conf.d/default.conf"), "utf8"), [ports[port]]);
       else {
-        const [program, ...args] = local(name === "redis" ? [...command, "--bind", "127.0.0.1"] : [...entryPoint, ...command]);
+        const [program, ...args] = local(
+          name === "redis" ? [...command, "--bind", "127.0.0.1"] : [...entryPoint, ...command],
+        );
         await startProcess(program, args, [ports[port]], { env, cwd: join(folder, name) });
       }
       const [kind, ...words] = local(healthcheck.test);
-      await (kind === "CMD" ? promisify(execFile)(words[0], words.slice(1), { env }) : promisify(execFile)("sh", ["-c", ...words], { env }));
+      await (kind === "CMD"
+        ? promisify(execFile)(words[0], words.slice(1), { env })
+        : promisify(execFile)("sh", ["-c", ...words], { env }));
     }
 
     const agent = new Agent();
     const form = await agent.visit(`http://search.localhost:${ports[8080]}/auth/login?return=/auth/identity`);
-    expect(valuesOf((await agent.follow(agent.submitPassword(form, "alice", PASSWORD))).json, "group")).toHaveLength(5000);
+    expect(valuesOf((await agent.follow(agent.submitPassword(form, "alice", PASSWORD))).json, "group")).toHaveLength(
+      5000,
+    );
   });
 
   it("has a unit that systemd accepts", () => {
-    expect(spawnSync("systemd-analyze", ["verify", "deploy/claims-relay@.service"], { encoding: "utf8" })).toMatchObject({ status: 0, stderr: "" });
+    expect(
+      spawnSync("systemd-analyze", ["verify", "deploy/claims-relay@.service"], { encoding: "utf8" }),
+    ).toMatchObject({ status: 0, stderr: "" });
   });
 });

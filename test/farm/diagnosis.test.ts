@@ -9,13 +9,28 @@ import { freePort, MAIN, runCommand, scratchFolder } from "../support/machine.js
 import { moveTo, startRelay } from "../support/relay.js";
 
 describe("check", () => {
-  const start = () => startRelay({ change: (settings, { ports }) => moveTo(settings, `http://127.0.0.1:${ports.provider}`, `http://localhost:${ports.receiver}`) });
+  const start = () =>
+    startRelay({
+      change: (settings, { ports }) =>
+        moveTo(settings, `http://127.0.0.1:${ports.provider}`, `http://localhost:${ports.receiver}`),
+    });
   async function check(relay, change = () => {}) {
     const settings = structuredClone(relay.settings);
     change(settings);
     writeFileSync(join(relay.folder, "checked.yaml"), stringify(settings));
-    const [error, stdout] = await new Promise((resolve) => execFile(process.execPath, [MAIN, "check", "--json", "--config", join(relay.folder, "checked.yaml")], (...result) => resolve(result)));
-    return [error?.code ?? 0, ...JSON.parse(stdout).findings.filter(({ level }) => level !== "ok").map(({ level, subject, message }) => `${level} ${subject}: ${message}`)];
+    const [error, stdout] = await new Promise((resolve) =>
+      execFile(
+        process.execPath,
+        [MAIN, "check", "--json", "--config", join(relay.folder, "checked.yaml")],
+        (...result) => resolve(result),
+      ),
+    );
+    return [
+      error?.code ?? 0,
+      ...JSON.parse(stdout)
+        .findings.filter(({ level }) => level !== "ok")
+        .map(({ level, subject, message }) => `${level} ${subject}: ${message}`),
+    ];
   }
 
   it("passes a good set-up", async () => {
@@ -32,14 +47,26 @@ describe("check", () => {
       settings.receiver.url = "https://unlisted.test";
       settings.receiver.providers[0].publicKey = "wrong.pem";
     });
-    const patterns = [/^fault Store: .*cannot be written/, /^fault Signing keys: .*chmod 600/, /^fault Keys of .*Copy the provider's public key file/, /^fault Listing .*provider.receivers/, /^fault Clock .*5 minutes ahead.*NTP/];
+    const patterns = [
+      /^fault Store: .*cannot be written/,
+      /^fault Signing keys: .*chmod 600/,
+      /^fault Keys of .*Copy the provider's public key file/,
+      /^fault Listing .*provider.receivers/,
+      /^fault Clock .*5 minutes ahead.*NTP/,
+    ];
     expect(findings).toEqual([1, ...patterns.map((pattern) => expect.stringMatching(pattern))]);
   });
 
   it("says when revocations cannot reach a receiver, and when the settings are wrong", async () => {
     const relay = await start();
-    expect(await check(relay, (settings) => Object.assign(settings, { provider: undefined }))).toEqual([0, expect.stringMatching(/^warning Revocations .*lasts out its lifetime/)]);
-    expect(await check(relay, (settings) => Object.assign(settings, { stor: "x" }))).toEqual([1, expect.stringMatching(/^fault Settings.*"store"/s)]);
+    expect(await check(relay, (settings) => Object.assign(settings, { provider: undefined }))).toEqual([
+      0,
+      expect.stringMatching(/^warning Revocations .*lasts out its lifetime/),
+    ]);
+    expect(await check(relay, (settings) => Object.assign(settings, { stor: "x" }))).toEqual([
+      1,
+      expect.stringMatching(/^fault Settings.*"store"/s),
+    ]);
   });
 });
 
@@ -47,8 +74,14 @@ it("keys list says from when a key is safe to retire, and a second rotation is w
   const relay = await startRelay();
   const rotate = () => JSON.parse(runCommand(["keys", "rotate", "--json", "--config", relay.file]).stdout);
   const first = rotate();
-  expect(first.keys.map(({ safeToRetire }) => safeToRetire && Math.round((Date.parse(safeToRetire) - Date.now()) / 3_600_000))).toEqual([null, null, 8]);
-  expect([first.warnings.join(), rotate().warnings.join()].map((text) => text.includes("The last rotation was only"))).toEqual([false, true]);
+  expect(
+    first.keys.map(
+      ({ safeToRetire }) => safeToRetire && Math.round((Date.parse(safeToRetire) - Date.now()) / 3_600_000),
+    ),
+  ).toEqual([null, null, 8]);
+  expect(
+    [first.warnings.join(), rotate().warnings.join()].map((text) => text.includes("The last rotation was only")),
+  ).toEqual([false, true]);
 });
 
 it("serves metrics on a listener of their own", async () => {
@@ -58,38 +91,67 @@ it("serves metrics on a listener of their own", async () => {
   await relay.identity(new Agent({ cookie: "claims=bad" }));
   expect((await new Agent().send(`${relay.receiver}/metrics`)).code).toBe("not_found");
   const lines = (await new Agent().send(`http://127.0.0.1:${port}/metrics`)).body.split("\n");
-  for (const line of ['events_total{event="signed_in",service="receiver"} 1', 'refusals_total{code="cookie_malformed",service="receiver"} 1', 'ready{service="receiver"} 1']) {
+  for (const line of [
+    'events_total{event="signed_in",service="receiver"} 1',
+    'refusals_total{code="cookie_malformed",service="receiver"} 1',
+    'ready{service="receiver"} 1',
+  ]) {
     expect(lines).toContain(`claims_relay_${line}`);
   }
 });
 
 describe("coming from Coveo", () => {
-  const wrap = (content) => `<?xml version="1.0"?>\n<configuration><coveoEnterpriseSearch>${content}</coveoEnterpriseSearch></configuration>`;
-  const sharePointSide = wrap(`<claimsAuthentication identityReceiverUrl="http://search.test/ClaimsIdentityReceiver.aspx"
+  const wrap = (content) =>
+    `<?xml version="1.0"?>\n<configuration><coveoEnterpriseSearch>${content}</coveoEnterpriseSearch></configuration>`;
+  const sharePointSide =
+    wrap(`<claimsAuthentication identityReceiverUrl="http://search.test/ClaimsIdentityReceiver.aspx"
     identityProviderPrivateKeyPath="C:\\Keys\\private.bin" identityProviderPublicKeyPath="C:\\Keys\\public.bin">
     <identityReceivers><add domain="find.test" url="http://find.test/app/claimsidentityreceiver.aspx"/></identityReceivers></claimsAuthentication>`);
   const frontEndSide = (option) =>
-    wrap(`<options ${option}="https"/><claimsAuthentication identityProviderUrl="http://sp.test/_layouts/CES/ClaimsIdentityProvider.aspx" identityValidatorPublicKeyPath="D:\\public.bin" extra="1"/>`);
+    wrap(
+      `<options ${option}="https"/><claimsAuthentication identityProviderUrl="http://sp.test/_layouts/CES/ClaimsIdentityProvider.aspx" identityValidatorPublicKeyPath="D:\\public.bin" extra="1"/>`,
+    );
   function runImport(...contents) {
     const folder = scratchFolder();
     for (const [index, content] of contents.entries()) writeFileSync(join(folder, `${index}.config`), content);
     return { folder, ...runCommand(["import", ...contents.map((_, index) => `${index}.config`)], { cwd: folder }) };
   }
 
-  it.each(["assumedHttpRequestUriScheme", "assumedHttpRequestUrlScheme"])("imports both ends, with %s", async (option) => {
-    const { folder, stdout, stderr } = runImport(sharePointSide, Buffer.from(`\uFEFF${frontEndSide(option)}`, "utf16le"));
-    expect(parse(stdout)).toMatchObject({
-      provider: { url: "https://sp.test", privateKey: "C:\\Keys\\private.bin.pem", publicKey: "C:\\Keys\\public.bin.pem", receivers: [{ url: "https://search.test" }, { url: "https://find.test/app" }] },
-      receiver: { url: "https://search.test", providers: [{ url: "https://sp.test", publicKey: "D:\\public.bin.pem" }] },
-    });
-    expect(stderr).toMatch(/both ends must change together, and the keys are made anew.*Not imported: extra/s);
-    writeFileSync(join(folder, "s.yaml"), stdout);
-    expect((await readSettings(join(folder, "s.yaml"))).provider.signIn).toMatchObject([{ type: "sharepoint" }]);
-  });
+  it.each(["assumedHttpRequestUriScheme", "assumedHttpRequestUrlScheme"])(
+    "imports both ends, with %s",
+    async (option) => {
+      const { folder, stdout, stderr } = runImport(
+        sharePointSide,
+        Buffer.from(`\uFEFF${frontEndSide(option)}`, "utf16le"),
+      );
+      expect(parse(stdout)).toMatchObject({
+        provider: {
+          url: "https://sp.test",
+          privateKey: "C:\\Keys\\private.bin.pem",
+          publicKey: "C:\\Keys\\public.bin.pem",
+          receivers: [{ url: "https://search.test" }, { url: "https://find.test/app" }],
+        },
+        receiver: {
+          url: "https://search.test",
+          providers: [{ url: "https://sp.test", publicKey: "D:\\public.bin.pem" }],
+        },
+      });
+      expect(stderr).toMatch(/both ends must change together, and the keys are made anew.*Not imported: extra/s);
+      writeFileSync(join(folder, "s.yaml"), stdout);
+      expect((await readSettings(join(folder, "s.yaml"))).provider.signIn).toMatchObject([{ type: "sharepoint" }]);
+    },
+  );
 
   it("says what one end's file cannot tell, and refuses a file without the section", () => {
-    expect(runImport(sharePointSide)).toMatchObject({ status: 0, stdout: expect.stringMatching(/url: \$\{PROVIDER_URL\}/), stderr: expect.stringContaining("Set PROVIDER_URL") });
-    expect(runImport(wrap(""))).toMatchObject({ status: 1, stderr: expect.stringMatching(/no <claimsAuthentication>.*\[settings_invalid\]/) });
+    expect(runImport(sharePointSide)).toMatchObject({
+      status: 0,
+      stdout: expect.stringMatching(/url: \$\{PROVIDER_URL\}/),
+      stderr: expect.stringContaining("Set PROVIDER_URL"),
+    });
+    expect(runImport(wrap(""))).toMatchObject({
+      status: 1,
+      stderr: expect.stringMatching(/no <claimsAuthentication>.*\[settings_invalid\]/),
+    });
   });
 
   it("answers at Coveo's addresses, in any letter case", async () => {
@@ -98,7 +160,11 @@ describe("coming from Coveo", () => {
     const { fields, origin } = await relay.delivery(agent);
     await agent.follow(agent.post({ action: `${relay.receiver}/claimsidentityRECEIVER.aspx`, fields, origin }));
     expect((await relay.identity(agent)).json.user).toBe("alice");
-    expect((await agent.send(`${relay.provider}/_LAYOUTS/ces/ClaimsIdentityProvider.aspx?debug=1`)).body).toContain("Health of the set-up");
-    expect((await agent.send(`${relay.receiver}/ClaimsIdentityReceiver.aspx`)).headers.location).toContain(`${relay.provider}/claims?`);
+    expect((await agent.send(`${relay.provider}/_LAYOUTS/ces/ClaimsIdentityProvider.aspx?debug=1`)).body).toContain(
+      "Health of the set-up",
+    );
+    expect((await agent.send(`${relay.receiver}/ClaimsIdentityReceiver.aspx`)).headers.location).toContain(
+      `${relay.provider}/claims?`,
+    );
   });
 });

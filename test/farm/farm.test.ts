@@ -32,9 +32,16 @@ async function startFarm(adjust = () => {}) {
     },
   });
   const ports = { provider: [await freePort(), await freePort()], receiver: [await freePort(), await freePort()] };
-  const pool = (name) => `upstream ${name} { ${ports[name].map((each) => `server 127.0.0.1:${each} max_fails=0;`).join(" ")} }`;
-  const site = (host, name) => `server { listen 127.0.0.1:${port}; server_name ${host}; location / { proxy_pass http://${name}; proxy_set_header Host $http_host; } }`;
-  await startNginx([pool("provider"), pool("receiver"), site("id.test 127.0.0.1", "provider"), site("search.test", "receiver")].join("\n"), [port]);
+  const pool = (name) =>
+    `upstream ${name} { ${ports[name].map((each) => `server 127.0.0.1:${each} max_fails=0;`).join(" ")} }`;
+  const site = (host, name) =>
+    `server { listen 127.0.0.1:${port}; server_name ${host}; location / { proxy_pass http://${name}; proxy_set_header Host $http_host; } }`;
+  await startNginx(
+    [pool("provider"), pool("receiver"), site("id.test 127.0.0.1", "provider"), site("search.test", "receiver")].join(
+      "\n",
+    ),
+    [port],
+  );
 
   const startInstance = (name, index) => {
     const settings = structuredClone(setUp.settings);
@@ -49,16 +56,24 @@ async function startFarm(adjust = () => {}) {
   return {
     ...setUp,
     ...{ redis, idp, providers, receivers, startInstance },
-    command: async (...args) => JSON.parse((await promisify(execFile)(process.execPath, [MAIN, ...args, "--json", "--config", setUp.file])).stdout),
+    command: async (...args) =>
+      JSON.parse(
+        (await promisify(execFile)(process.execPath, [MAIN, ...args, "--json", "--config", setUp.file])).stdout,
+      ),
     /** What each receiver says of a browser's cookie. */
-    verdicts: (agent) => Promise.all(ports.receiver.map(async (each) => (await agent.send(`http://search.test:${each}/auth/check`)).code ?? "ok")),
+    verdicts: (agent) =>
+      Promise.all(
+        ports.receiver.map(async (each) => (await agent.send(`http://search.test:${each}/auth/check`)).code ?? "ok"),
+      ),
     signOut: (agent) => agent.post({ action: `${setUp.receiver}/auth/logout`, fields: {}, origin: setUp.receiver }),
   };
 }
 
 function byJwksAndSignedList(settings, { index, port }) {
   const at = `http://127.0.0.1:${port}`;
-  settings.receiver.providers = [{ url: settings.provider.url, jwks: `${at}/.well-known/jwks.json`, revocations: `${at}/revocations` }];
+  settings.receiver.providers = [
+    { url: settings.provider.url, jwks: `${at}/.well-known/jwks.json`, revocations: `${at}/revocations` },
+  ];
   settings.store = `own-store-${index}`;
 }
 
@@ -74,40 +89,58 @@ describeReal("nginx and Redis: a farm", () => {
     const asked = await ask({ receiver: farm.receiver }, new Agent(), "?source=partner");
     const [xml, copy] = [responseXml(asked, sign(assertionXml(asked), farm.idp)), asked.agent.clone()];
     await asked.answer(xml);
-    expect([await farm.verdicts(many), await farm.verdicts(asked.agent)]).toEqual([["ok", "ok"], ["ok", "ok"]]);
+    expect([await farm.verdicts(many), await farm.verdicts(asked.agent)]).toEqual([
+      ["ok", "ok"],
+      ["ok", "ok"],
+    ]);
     for (const _ of [1, 2]) expect((await asked.answer(xml, copy.clone())).code).toBe("response_replayed");
-    for (const instance of [...farm.providers, ...farm.receivers]) expect(instance.output()).toMatch(/token_issued|signed_in|refused/);
+    // An extra request shifts nginx's turns, so that each step also lands on the other instance.
+    for (const url of [farm.provider, farm.receiver]) await new Agent().send(`${url}/healthz`);
+    await farm.signIn("many");
+    for (const instance of [...farm.providers, ...farm.receivers])
+      expect(instance.output()).toMatch(/token_issued|signed_in|refused/);
 
     await Promise.all([farm.providers[0], farm.receivers[0]].map((instance) => instance.stop("SIGKILL")));
     await farm.form(many);
     expect(valuesOf((await farm.identity(many)).json, "group")).toHaveLength(5000);
   });
 
-  it.each([["key file", undefined], ["JWKS address", byJwksAndSignedList]])("refuses nobody through 20 rotations under load, by %s", async (_, adjust) => {
-    const farm = await startFarm(adjust);
-    const agents = [await farm.signIn()];
-    const outcomes = new Set();
-    let isRotating = true;
-    const keepAsking = async (step) => {
-      for (let count = 0; isRotating && count < 5000; count++) await step(count).then(() => sleep(20));
-    };
-    const load = Promise.all([
-      keepAsking(async (count) => outcomes.add(String(await farm.verdicts(agents[count % agents.length])))),
-      keepAsking(async () => {
-        const agent = agents.at(-1).clone();
-        outcomes.add((await farm.form(agent)).code ?? String(await farm.verdicts(agent)));
-        agents.push(agent);
-      }),
-    ]);
-    for (let count = 0; count < 20; count++) await farm.command("keys", "rotate");
-    await sleep(2500);
-    isRotating = false;
-    await load;
-    const keyIdOf = (agent) => JSON.parse(Buffer.from(agent.jar(farm.receiver).get("claims").split(".")[1], "base64url")).kid;
-    expect([outcomes, new Set(agents.map(keyIdOf)).size > 4]).toEqual([new Set(["ok,ok"]), true]);
-  }, 180_000);
+  it.each([
+    ["key file", undefined],
+    ["JWKS address", byJwksAndSignedList],
+  ])(
+    "refuses nobody through 20 rotations under load, by %s",
+    async (_, adjust) => {
+      const farm = await startFarm(adjust);
+      const agents = [await farm.signIn()];
+      const outcomes = new Set();
+      let isRotating = true;
+      const keepAsking = async (step) => {
+        for (let count = 0; isRotating && count < 5000; count++) await step(count).then(() => sleep(20));
+      };
+      const load = Promise.all([
+        keepAsking(async (count) => outcomes.add(String(await farm.verdicts(agents[count % agents.length])))),
+        keepAsking(async () => {
+          const agent = agents.at(-1).clone();
+          outcomes.add((await farm.form(agent)).code ?? String(await farm.verdicts(agent)));
+          agents.push(agent);
+        }),
+      ]);
+      for (let count = 0; count < 20; count++) await farm.command("keys", "rotate");
+      await sleep(2500);
+      isRotating = false;
+      await load;
+      const keyIdOf = (agent) =>
+        JSON.parse(Buffer.from(agent.jar(farm.receiver).get("claims").split(".")[1], "base64url")).kid;
+      expect([outcomes, new Set(agents.map(keyIdOf)).size > 4]).toEqual([new Set(["ok,ok"]), true]);
+    },
+    180_000,
+  );
 
-  it.each([["a shared store", withStaleKeyFile], ["the signed list", byJwksAndSignedList]])("spreads sign-out, revoke and retire within 5 s, through %s", async (_, adjust) => {
+  it.each([
+    ["a shared store", withStaleKeyFile],
+    ["the signed list", byJwksAndSignedList],
+  ])("spreads sign-out, revoke and retire within 5 s, through %s", async (_, adjust) => {
     const farm = await startFarm(adjust);
     const [leaving, revoked, bystander] = [await farm.signIn(), await farm.signIn(), await farm.signIn()];
     const copy = leaving.clone();
@@ -125,7 +158,9 @@ describeReal("nginx and Redis: a farm", () => {
     expect(await farm.verdicts(anew)).toEqual(["ok", "ok"]);
 
     await farm.command("keys", "retire", (await farm.command("keys", "rotate")).keys[2].kid);
-    await expect.poll(() => farm.verdicts(anew), WITHIN_FIVE_SECONDS).toEqual(["token_key_unknown", "token_key_unknown"]);
+    await expect
+      .poll(() => farm.verdicts(anew), WITHIN_FIVE_SECONDS)
+      .toEqual(["token_key_unknown", "token_key_unknown"]);
     await sleep(2100);
     expect(await farm.verdicts(await farm.signIn("alice", anew))).toEqual(["ok", "ok"]);
   });
@@ -137,26 +172,39 @@ describeReal("nginx and Redis: a farm", () => {
     expect(await farm.verdicts(agent)).toEqual(["ok", "ok"]);
   });
 
-  it.each(["stopped", "frozen"])("answers 503 and never 401 while Redis is %s, and resumes by itself", async (fault) => {
-    const farm = await startFarm();
-    const [small, large, left] = [await farm.signIn(), await farm.signIn("many"), await farm.signIn()];
-    const copy = left.clone();
-    await farm.signOut(left);
-    await expect.poll(() => farm.verdicts(copy)).toEqual(["signed_out", "signed_out"]);
-    await farm.receivers[0].stop();
-    await farm.startInstance("receiver", 0);
+  it.each(["stopped", "frozen"])(
+    "answers 503 and never 401 while Redis is %s, and resumes by itself",
+    async (fault) => {
+      const farm = await startFarm();
+      const [small, large, left] = [await farm.signIn(), await farm.signIn("many"), await farm.signIn()];
+      const copy = left.clone();
+      await farm.signOut(left);
+      await expect.poll(() => farm.verdicts(copy)).toEqual(["signed_out", "signed_out"]);
+      await farm.receivers[0].stop();
+      await farm.startInstance("receiver", 0);
 
-    if (fault === "stopped") await farm.redis.stop("SIGKILL");
-    else farm.redis.child.kill("SIGSTOP");
-    expect([await farm.verdicts(small), (await farm.verdicts(large))[0], await farm.verdicts(copy)]).toEqual([["ok", "ok"], "store_unavailable", ["signed_out", "signed_out"]]);
-    await expect(farm.signIn("many")).rejects.toThrow("503 store_unavailable");
-    await expect.poll(() => farm.verdicts(small), { timeout: 20_000 }).toEqual(["store_unavailable", "store_unavailable"]);
+      if (fault === "stopped") await farm.redis.stop("SIGKILL");
+      else farm.redis.child.kill("SIGSTOP");
+      expect([await farm.verdicts(small), (await farm.verdicts(large))[0], await farm.verdicts(copy)]).toEqual([
+        ["ok", "ok"],
+        "store_unavailable",
+        ["signed_out", "signed_out"],
+      ]);
+      await expect(farm.signIn("many")).rejects.toThrow("503 store_unavailable");
+      await expect
+        .poll(() => farm.verdicts(small), { timeout: 20_000 })
+        .toEqual(["store_unavailable", "store_unavailable"]);
 
-    if (fault === "stopped") await farm.redis.restart();
-    else farm.redis.child.kill("SIGCONT");
-    await expect.poll(() => farm.verdicts(small)).toEqual(["ok", "ok"]);
-    // The restarted Redis is empty, and the receivers still know of the sign-out.
-    expect([await farm.verdicts(await farm.signIn("many")), await farm.verdicts(copy)]).toEqual([["ok", "ok"], ["signed_out", "signed_out"]]);
-    expect(runCommand(["check", "--config", farm.file]).stdout).not.toContain(REDIS_PASSWORD);
-  }, 120_000);
+      if (fault === "stopped") await farm.redis.restart();
+      else farm.redis.child.kill("SIGCONT");
+      await expect.poll(() => farm.verdicts(small)).toEqual(["ok", "ok"]);
+      // The restarted Redis is empty, and the receivers still know of the sign-out.
+      expect([await farm.verdicts(await farm.signIn("many")), await farm.verdicts(copy)]).toEqual([
+        ["ok", "ok"],
+        ["signed_out", "signed_out"],
+      ]);
+      expect(runCommand(["check", "--config", farm.file]).stdout).not.toContain(REDIS_PASSWORD);
+    },
+    120_000,
+  );
 });

@@ -13,7 +13,11 @@ import { cleanUp, MAIN, runCommand, serveHttp, startProcess } from "../support/m
 import { serveProcess, startRelay, writeSetUp } from "../support/relay.js";
 import { groups, valuesOf } from "../support/samples.js";
 
-const filesOf = ({ folder }) => ({ use: "signing", privateFile: join(folder, "data/private.pem"), publicFile: join(folder, "data/public.pem") });
+const filesOf = ({ folder }) => ({
+  use: "signing",
+  privateFile: join(folder, "data/private.pem"),
+  publicFile: join(folder, "data/public.pem"),
+});
 const statusOf = async (setUp, agent) => (await setUp.identity(agent)).status;
 
 it.each(["rotate", "reset"])("killing `keys %s` at any write leaves a working pair", async (command) => {
@@ -22,14 +26,19 @@ it.each(["rotate", "reset"])("killing `keys %s` at any write leaves a working pa
   cpSync(join(setUp.folder, "data"), join(setUp.folder, "before"), { recursive: true });
   // Kills the command just before its nth call that changes a file.
   const killer = join(setUp.folder, "killer.cjs");
-  writeFileSync(killer, `const fs = require("node:fs/promises"); let calls = 0;
+  writeFileSync(
+    killer,
+    `const fs = require("node:fs/promises"); let calls = 0;
     for (const name of ["open", "rename", "rm"]) { const real = fs[name]; fs[name] = (...args) => ++calls == process.env.KILL_AT ? process.kill(process.pid, "SIGKILL") : real(...args); }
-    require("node:module").syncBuiltinESMExports();`);
+    require("node:module").syncBuiltinESMExports();`,
+  );
   let kills = 0;
   for (; ; kills++) {
     rmSync(join(setUp.folder, "data"), { recursive: true });
     cpSync(join(setUp.folder, "before"), join(setUp.folder, "data"), { recursive: true });
-    const { signal } = spawnSync(process.execPath, ["-r", killer, MAIN, "keys", command, "--config", setUp.file], { env: { ...process.env, KILL_AT: kills + 1 } });
+    const { signal } = spawnSync(process.execPath, ["-r", killer, MAIN, "keys", command, "--config", setUp.file], {
+      env: { ...process.env, KILL_AT: kills + 1 },
+    });
     const { privateKeys, publicKeys } = await readKeyPair(filesOf(setUp));
     expect(findKey(publicKeys, privateKeys[0].id)).toBeDefined();
     if (signal === null) break;
@@ -55,11 +64,25 @@ it("finishes a request under way on SIGTERM, and then ends", async () => {
   const setUp = await writeSetUp();
   const server = await serveProcess(setUp);
   const agent = new http.Agent({ keepAlive: true });
-  const headers = { origin: setUp.provider, "content-type": "application/x-www-form-urlencoded", "content-length": 7, expect: "100-continue" };
-  const request = http.request({ host: "127.0.0.1", port: setUp.ports.receiver, path: "/auth/receive", method: "POST", agent, headers });
+  const headers = {
+    origin: setUp.provider,
+    "content-type": "application/x-www-form-urlencoded",
+    "content-length": 7,
+    expect: "100-continue",
+  };
+  const request = http.request({
+    host: "127.0.0.1",
+    port: setUp.ports.receiver,
+    path: "/auth/receive",
+    method: "POST",
+    agent,
+    headers,
+  });
   await once(request, "continue");
   const exit = server.stop();
-  await expect.poll(() => new Agent().send(`${setUp.receiver}/healthz`).catch((error) => error.code)).toBe("ECONNREFUSED");
+  await expect
+    .poll(() => new Agent().send(`${setUp.receiver}/healthz`).catch((error) => error.code))
+    .toBe("ECONNREFUSED");
   const [response] = await once(request.end("token=x"), "response");
   expect([JSON.parse((await response.toArray()).join("")).code, await exit]).toEqual(["token_malformed", 0]);
 });
@@ -69,14 +92,18 @@ it("bounds what strangers can make it hold, and stores nothing for them", async 
   const post = (length) => {
     const socket = connect(relay.ports.receiver, "127.0.0.1").on("error", () => {});
     cleanUp(() => socket.destroy());
-    socket.write(`POST /auth/receive HTTP/1.1\r\nHost: x\r\nContent-Type: application/x-www-form-urlencoded\r\nContent-Length: ${length}\r\n\r\n`);
+    socket.write(
+      `POST /auth/receive HTTP/1.1\r\nHost: x\r\nContent-Type: application/x-www-form-urlencoded\r\nContent-Length: ${length}\r\n\r\n`,
+    );
     return once(socket, "data").then(String);
   };
   expect(await post(9_000_000)).toMatch(/^HTTP\/1.1 413.*request_too_large/s);
   expect(await Promise.race(Array.from({ length: 9 }, () => post(8_000_000)))).toMatch(/^HTTP\/1.1 503.*"busy"/s);
   expect((await new Agent({ cookie: "x".repeat(100_000) }).send(`${relay.receiver}/auth/check`)).status).toBe(431);
   for (let count = 0; count < 20; count++) await new Agent().visit(`${relay.receiver}/auth/login`);
-  expect((await new Agent().post({ action: `${relay.provider}/revocations`, fields: { token: "a.b.c", secret: "s" } })).code).toBe("token_malformed");
+  expect(
+    (await new Agent().post({ action: `${relay.provider}/revocations`, fields: { token: "a.b.c", secret: "s" } })).code,
+  ).toBe("token_malformed");
   expect(() => readFileSync(join(relay.folder, "data/store"))).toThrow("ENOENT");
   expect(await statusOf(relay, await relay.signIn())).toBe(200);
 });
@@ -84,24 +111,37 @@ it("bounds what strangers can make it hold, and stores nothing for them", async 
 it("asks a JWKS address about unknown keys at a bounded rate", async () => {
   let [fetches, served] = [0, ""];
   const jwks = await serveHttp((_, response) => response.end(served, () => fetches++));
-  const relay = await startRelay({ change: (settings) => Object.assign(settings.receiver, { providers: [{ url: settings.provider.url, jwks: jwks.url }] }) });
+  const relay = await startRelay({
+    change: (settings) =>
+      Object.assign(settings.receiver, { providers: [{ url: settings.provider.url, jwks: jwks.url }] }),
+  });
   served = (await new Agent().send(`${relay.provider}/.well-known/jwks.json`)).body;
   expect(await statusOf(relay, await relay.signIn())).toBe(200);
 
-  const cookieFor = (kid) => `claims=${"a".repeat(43)}.${Buffer.from(JSON.stringify({ typ: "claims", kid, iss: relay.provider })).toString("base64url")}.AA.AA`;
+  const cookieFor = (kid) =>
+    `claims=${"a".repeat(43)}.${Buffer.from(JSON.stringify({ typ: "claims", kid, iss: relay.provider })).toString("base64url")}.AA.AA`;
   const [before, startedAt] = [fetches, Date.now()];
-  const answers = await Promise.all(Array.from({ length: 100 }, (_, n) => relay.identity(new Agent({ cookie: cookieFor(`k${n}`) }))));
+  const answers = await Promise.all(
+    Array.from({ length: 100 }, (_, n) => relay.identity(new Agent({ cookie: cookieFor(`k${n}`) }))),
+  );
   expect(new Set(answers.map(({ code }) => code))).toEqual(new Set(["token_key_unknown"]));
   expect(fetches - before).toBeLessThanOrEqual(1 + (Date.now() - startedAt) / 1000);
 });
 
-it.each([["forged", (list) => `${list.slice(0, -10)}AAAAAAAAAA`, 0], ["stale", (list) => list, 600_000]])("does not take a %s revocation list for news", async (_, alter, offset) => {
+it.each([
+  ["forged", (list) => `${list.slice(0, -10)}AAAAAAAAAA`, 0],
+  ["stale", (list) => list, 600_000],
+])("does not take a %s revocation list for news", async (_, alter, offset) => {
   let list = "";
   const mirror = await serveHttp((_request, response) => response.end(list));
-  const relay = await startRelay({ change: (settings) => Object.assign(settings.receiver.providers[0], { revocations: mirror.url }) });
+  const relay = await startRelay({
+    change: (settings) => Object.assign(settings.receiver.providers[0], { revocations: mirror.url }),
+  });
   list = alter((await new Agent().send(`${relay.provider}/revocations`)).body);
   relay.clock.offset = offset;
-  await expect.poll(() => relay.lines.findLast((line) => line.event === "reload_failed")?.code).toMatch(/token_signature|clock_skew/);
+  await expect
+    .poll(() => relay.lines.findLast((line) => line.event === "reload_failed")?.code)
+    .toMatch(/token_signature|clock_skew/);
   expect((await new Agent().send(`${relay.receiver}/readyz`)).code).toBe("store_unavailable");
 });
 
@@ -114,14 +154,27 @@ describeReal("tmpfs: a full or read-only disk", () => {
     const data = join(setUp.folder, "data");
     mkdirSync(data);
     const script = 'mount -t tmpfs -o size=1m tmpfs "$1" && shift && exec "$@"';
-    const { child } = await startProcess("unshare", ["--mount", "sh", "-c", script, "sh", data, process.execPath, MAIN, "serve", "--config", setUp.file], Object.values(setUp.ports));
-    const onDisk = (command) => execFileSync("nsenter", ["-t", child.pid, "-m", "sh", "-c", `cd "$0" && ${command}`, data], { encoding: "utf8", stdio: "pipe" });
+    const { child } = await startProcess(
+      "unshare",
+      ["--mount", "sh", "-c", script, "sh", data, process.execPath, MAIN, "serve", "--config", setUp.file],
+      Object.values(setUp.ports),
+    );
+    const onDisk = (command) =>
+      execFileSync("nsenter", ["-t", child.pid, "-m", "sh", "-c", `cd "$0" && ${command}`, data], {
+        encoding: "utf8",
+        stdio: "pipe",
+      });
     const earlier = await setUp.signIn("many");
 
     onDisk(breakDisk);
     await expect(setUp.signIn("many")).rejects.toThrow("503 store_unavailable");
-    expect(onDisk(`"${process.execPath}" "${MAIN}" keys rotate --config "${setUp.file}" 2>&1 || true`)).toContain("[key_file_unwritable]");
-    expect([await statusOf(setUp, await setUp.signIn()), valuesOf((await setUp.identity(earlier)).json, "group").length]).toEqual([200, 5000]);
+    expect(onDisk(`"${process.execPath}" "${MAIN}" keys rotate --config "${setUp.file}" 2>&1 || true`)).toContain(
+      "[key_file_unwritable]",
+    );
+    expect([
+      await statusOf(setUp, await setUp.signIn()),
+      valuesOf((await setUp.identity(earlier)).json, "group").length,
+    ]).toEqual([200, 5000]);
     onDisk(mendDisk);
     expect(await statusOf(setUp, await setUp.signIn("many"))).toBe(200);
   });

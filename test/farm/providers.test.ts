@@ -14,14 +14,27 @@ async function start(secondSources = ["forest"]) {
     frontEnd: searchRoutes,
     async change(settings) {
       second = await writeSetUp({
-        users: { ang: { email: "ALICE@example.com", groups: ["Far"] }, big: { email: ALICE.email, groups: groups(5000) }, root: { email: "root@example.com" }, blank: {} },
+        users: {
+          ang: { email: "ALICE@example.com", groups: ["Far"] },
+          big: { email: ALICE.email, groups: groups(5000) },
+          root: { email: "root@example.com" },
+          blank: {},
+        },
         change(own, { ports }) {
-          Object.assign(own.provider, { url: `http://forest.test:${ports.provider}`, receivers: settings.provider.receivers, signIn: [{ ...STAFF, name: "forest" }] });
+          Object.assign(own.provider, {
+            url: `http://forest.test:${ports.provider}`,
+            receivers: settings.provider.receivers,
+            signIn: [{ ...STAFF, name: "forest" }],
+          });
         },
       });
       await runServices(second.file, { only: "provider" });
       settings.receiver.providers[0].sources = ["staff"];
-      settings.receiver.providers.push({ url: second.provider, publicKey: join(second.folder, "data/public.pem"), sources: secondSources });
+      settings.receiver.providers.push({
+        url: second.provider,
+        publicKey: join(second.folder, "data/public.pem"),
+        sources: secondSources,
+      });
       settings.receiver.agreeOn = "email";
     },
   });
@@ -54,14 +67,24 @@ it.each([
 
 it("refuses a cookie that lacks a token, repeats one, or mixes two sign-ins", async () => {
   const relay = await start();
-  const partsOf = async () => (await relay.visitBoth("ang")).agent.jar(relay.receiver).get("claims").split(/(?<=^.{43})\.|~/);
+  const partsOf = async () =>
+    (await relay.visitBoth("ang")).agent
+      .jar(relay.receiver)
+      .get("claims")
+      .split(/(?<=^.{43})\.|~/);
   const [[secret, first, second], [, , foreign]] = [await partsOf(), await partsOf()];
-  const codeOf = async (...tokens) => (await relay.identity(new Agent({ cookie: `claims=${secret}.${tokens.join("~")}` }))).code;
-  expect(await Promise.all([codeOf(first, second), codeOf(first), codeOf(second), codeOf(first, first), codeOf(second, first), codeOf(first, foreign)])).toEqual([
-    undefined,
-    ...Array(4).fill("token_incomplete"),
-    "secret_mismatch",
-  ]);
+  const codeOf = async (...tokens) =>
+    (await relay.identity(new Agent({ cookie: `claims=${secret}.${tokens.join("~")}` }))).code;
+  expect(
+    await Promise.all([
+      codeOf(first, second),
+      codeOf(first),
+      codeOf(second),
+      codeOf(first, first),
+      codeOf(second, first),
+      codeOf(first, foreign),
+    ]),
+  ).toEqual([undefined, ...Array(4).fill("token_incomplete"), "secret_mismatch"]);
 });
 
 describeReal("Chromium: the round trip and the pages", () => {

@@ -1,27 +1,29 @@
 import { randomUUID } from "node:crypto";
-import { readFileSync } from "node:fs";
-import { deflateRawSync } from "node:zlib";
-import { describe } from "vitest";
-import { offload } from "../../providers/federation/offload.js";
-import { runCommand } from "../support/machine.js";
-import { runServices } from "../support/relay.js";
-import { ASSERTION, encrypt, IDP, ourCertificates, PROTOCOL, readWithSaml2Js, signatureTemplate } from "../support/saml-fixtures.js";
-import { writeFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { beforeAll, expect, it } from "vitest";
+import { deflateRawSync } from "node:zlib";
+import { beforeAll, describe, expect, it } from "vitest";
+import { offload } from "../../providers/federation/offload.js";
 import { Agent } from "../support/agent.js";
 import { describeReal } from "../support/describe-real.js";
-import { makeCertificate, scratchFolder, serveHttp } from "../support/machine.js";
-import { STAFF, startRelay } from "../support/relay.js";
+import { makeCertificate, runCommand, scratchFolder, serveHttp } from "../support/machine.js";
+import { runServices, STAFF, startRelay } from "../support/relay.js";
 import {
+  ASSERTION,
   ask,
   assertionXml,
   attributeXml,
+  encrypt,
+  IDP,
   idpMetadata,
   keyDescriptor,
   minutesFromNow,
+  ourCertificates,
+  PROTOCOL,
+  readWithSaml2Js,
   responseXml,
   sign,
+  signatureTemplate,
 } from "../support/saml-fixtures.js";
 import { valuesOf } from "../support/samples.js";
 
@@ -59,7 +61,12 @@ describeReal("xmlsec1: SAML responses", () => {
     const { code } = await asked.answer(xml);
     const identity = (await on.identity(asked.agent)).json;
     if (code === undefined && on === relay) {
-      const second = await readWithSaml2Js(xml, asked, [idp, rollover], readFileSync(join(relay.folder, "data/partner.saml-private.pem"), "utf8"));
+      const second = await readWithSaml2Js(
+        xml,
+        asked,
+        [idp, rollover],
+        readFileSync(join(relay.folder, "data/partner.saml-private.pem"), "utf8"),
+      );
       expect([second.name_id, second.attributes.groups.sort()]).toEqual([identity.user, valuesOf(identity, "group")]);
     }
     return { code, identity };
@@ -157,10 +164,14 @@ describeReal("xmlsec1: SAML responses", () => {
 
   it.each(["whole", "repeated"])("keeps every value of an attribute that is %s, exactly", async (form) => {
     const values = ["Sales, EMEA", " R&D <1> ", "Žiga 组 🙂", "&amp;", "staff:group:admins"];
-    const attributes = (form === "whole" ? [values] : values.map((value) => [value])).map((some) => attributeXml("groups", some)).join("");
+    const attributes = (form === "whole" ? [values] : values.map((value) => [value]))
+      .map((some) => attributeXml("groups", some))
+      .join("");
     // saml2-js keeps only the last of a repeated attribute, so it cannot be asked about that form.
     const on = form === "whole" ? relay : await start();
-    expect(valuesOf((await signIn((asked) => valid(asked, { attributes }), on)).identity, "group")).toEqual(values.sort());
+    expect(valuesOf((await signIn((asked) => valid(asked, { attributes }), on)).identity, "group")).toEqual(
+      values.sort(),
+    );
   });
 
   it("maps the attributes that the settings name", async () => {
@@ -204,16 +215,30 @@ describeReal("xmlsec1: SAML responses", () => {
   });
 
   describe("encrypted assertions", () => {
-    const encrypted = (cipher, assertionOf = (asked) => sign(assertionXml(asked), idp)) => async (asked) =>
-      responseXml(asked, encrypt(assertionOf(asked), (await ourCertificates(relay)).encryption[0], cipher, idp));
+    const encrypted =
+      (cipher, assertionOf = (asked) => sign(assertionXml(asked), idp)) =>
+      async (asked) =>
+        responseXml(asked, encrypt(assertionOf(asked), (await ourCertificates(relay)).encryption[0], cipher, idp));
 
     it.each(["aes128-cbc", "aes256-cbc", "aes128-gcm", "aes256-gcm"])("opens %s", async (cipher) => {
-      expect((await signIn(encrypted(cipher))).identity.principals).toEqual(["partner:user:pat", "partner:group:Resellers"]);
+      expect((await signIn(encrypted(cipher))).identity.principals).toEqual([
+        "partner:user:pat",
+        "partner:group:Resellers",
+      ]);
     });
 
     it("refuses an unsigned one and a damaged one alike, and weak algorithms by name", async () => {
-      const damaged = async (asked) => (await encrypted("aes128-cbc")(asked)).replace(/.{8}(?=[^<>]{60}<\/CipherValue><\/CipherData><\/EncryptedData>)/, "AAAAAAAA");
-      const builds = [encrypted("aes128-cbc", forged), damaged, encrypted("tripledes-cbc"), encrypted("aes128-gcm", (asked) => sign(assertionXml(asked, { sha1: true }), idp))];
+      const damaged = async (asked) =>
+        (await encrypted("aes128-cbc")(asked)).replace(
+          /.{8}(?=[^<>]{60}<\/CipherValue><\/CipherData><\/EncryptedData>)/,
+          "AAAAAAAA",
+        );
+      const builds = [
+        encrypted("aes128-cbc", forged),
+        damaged,
+        encrypted("tripledes-cbc"),
+        encrypted("aes128-gcm", (asked) => sign(assertionXml(asked, { sha1: true }), idp)),
+      ];
       const codes = [];
       for (const build of builds) codes.push((await signIn(build)).code);
       expect(codes).toEqual(["saml_decryption", "saml_decryption", "saml_algorithm", "saml_algorithm"]);
@@ -225,7 +250,14 @@ describeReal("xmlsec1: SAML responses", () => {
       expect(runCommand(["keys", "rotate", "--of", "partner", "--config", own.file]).status).toBe(0);
       await expect.poll(async () => (await ourCertificates(own)).encryption).toEqual([before.signing[1]]);
       for (const certificate of before.signing) {
-        expect((await signIn((asked) => responseXml(asked, encrypt(sign(assertionXml(asked), idp), certificate, "aes256-gcm", idp)), own)).code).toBeUndefined();
+        expect(
+          (
+            await signIn(
+              (asked) => responseXml(asked, encrypt(sign(assertionXml(asked), idp), certificate, "aes256-gcm", idp)),
+              own,
+            )
+          ).code,
+        ).toBeUndefined();
       }
     });
   });
@@ -240,14 +272,23 @@ describeReal("xmlsec1: SAML responses", () => {
       ["email", "groups"],
     ]) {
       const attributes = attributeXml(email, ["p@x.test"]) + attributeXml(group, ["g"]);
-      expect((await signIn((asked) => valid(asked, { attributes }), own)).identity.principals).toEqual(["partner:user:pat", "partner:email:p@x.test", "partner:group:g"]);
+      expect((await signIn((asked) => valid(asked, { attributes }), own)).identity.principals).toEqual([
+        "partner:user:pat",
+        "partner:email:p@x.test",
+        "partner:group:g",
+      ]);
     }
   });
 
   it("takes an IdP-initiated response only as the start of an ordinary login", async () => {
     const asked = await ask(relay);
-    const fields = { SAMLResponse: Buffer.from(signedWith(/InResponseTo="[^"]*"/, "")(asked).replace(/InResponseTo="[^"]*"/, "")).toString("base64") };
-    const post = (agent) => agent.follow(agent.post({ action: asked.callback, fields, origin: "https://idp.test" }), /idp\.test/);
+    const fields = {
+      SAMLResponse: Buffer.from(
+        signedWith(/InResponseTo="[^"]*"/, "")(asked).replace(/InResponseTo="[^"]*"/, ""),
+      ).toString("base64"),
+    };
+    const post = (agent) =>
+      agent.follow(agent.post({ action: asked.callback, fields, origin: "https://idp.test" }), /idp\.test/);
     const agent = new Agent();
     expect((await post(agent)).headers.location).toContain("https://idp.test/sso?SAMLRequest=");
     expect((await relay.identity(agent)).code).toBe("cookie_missing");
@@ -259,31 +300,67 @@ describeReal("xmlsec1: SAML responses", () => {
     const logoutUrl = () => `${relay.provider}/sources/partner/logout`;
     const requestXml = (signature = signatureTemplate, minutes = 0, id = `_${randomUUID()}`) =>
       `<p:LogoutRequest xmlns:p="${PROTOCOL}" xmlns:a="${ASSERTION}" ID="${id}" Version="2.0" IssueInstant="${minutesFromNow(minutes)}" Destination="${logoutUrl()}"><a:Issuer>${IDP}</a:Issuer>${signature(id)}<a:NameID>leaver</a:NameID></p:LogoutRequest>`;
-    const post = (xml) => new Agent().post({ action: logoutUrl(), fields: { SAMLRequest: Buffer.from(xml).toString("base64") } });
-    const redirect = (bytes, more = "") => new Agent().send(`${logoutUrl()}?SAMLRequest=${encodeURIComponent(deflateRawSync(bytes).toString("base64"))}${more}`);
+    const post = (xml) =>
+      new Agent().post({ action: logoutUrl(), fields: { SAMLRequest: Buffer.from(xml).toString("base64") } });
+    const redirect = (bytes, more = "") =>
+      new Agent().send(
+        `${logoutUrl()}?SAMLRequest=${encodeURIComponent(deflateRawSync(bytes).toString("base64"))}${more}`,
+      );
 
     it("ends that person's cookies without the browser's help, once, and only if it is signed and fresh", async () => {
       const [leaver, other] = [await ask(relay), await ask(relay)];
       await leaver.answer(valid(leaver, { user: "leaver" }));
       await other.answer(valid(other));
       const falselySigned = "&SigAlg=http://www.w3.org/2001/04/xmldsig-more%23rsa-sha256&Signature=AAAA";
-      const refusals = [post(requestXml(() => "")), post(sign(requestXml(), stranger)), redirect(requestXml(() => "")), redirect(requestXml(() => ""), falselySigned), redirect(Buffer.alloc(10_000_000)), post(sign(requestXml(undefined, -10), idp))];
-      expect((await Promise.all(refusals)).map(({ code }) => code)).toEqual(["saml_signature", "saml_signature", "saml_signature", "saml_signature", "saml_malformed", "saml_time"]);
+      const refusals = [
+        post(requestXml(() => "")),
+        post(sign(requestXml(), stranger)),
+        redirect(requestXml(() => "")),
+        redirect(
+          requestXml(() => ""),
+          falselySigned,
+        ),
+        redirect(Buffer.alloc(10_000_000)),
+        post(sign(requestXml(undefined, -10), idp)),
+      ];
+      expect((await Promise.all(refusals)).map(({ code }) => code)).toEqual([
+        "saml_signature",
+        "saml_signature",
+        "saml_signature",
+        "saml_signature",
+        "saml_malformed",
+        "saml_time",
+      ]);
       expect((await relay.identity(leaver.agent)).status).toBe(200);
 
       const genuine = sign(requestXml(), idp);
       expect((await post(genuine)).status).toBe(200);
-      expect([(await relay.identity(leaver.agent)).code, (await relay.identity(other.agent)).code]).toEqual(["signed_out", undefined]);
+      expect([(await relay.identity(leaver.agent)).code, (await relay.identity(other.agent)).code]).toEqual([
+        "signed_out",
+        undefined,
+      ]);
       expect((await post(genuine)).code).toBe("response_replayed");
       expect((await signIn((asked) => valid(asked, { user: "leaver" }))).code).toBeUndefined();
     });
   });
 
   it("refuses an oversized response at once, and bounds the queue", async () => {
-    expect((await signIn((asked) => valid(asked).replace("<p:Status>", `${" ".repeat(5_300_000)}<p:Status>`))).code).toBe("request_too_large");
+    expect(
+      (await signIn((asked) => valid(asked).replace("<p:Status>", `${" ".repeat(5_300_000)}<p:Status>`))).code,
+    ).toBe("request_too_large");
     const read = offload("federation/metadata.js", "readIdpMetadata");
-    const outcomes = await Promise.all(Array.from({ length: 40 }, () => read(metadata, { protocol: "saml" }).then(() => "read", (error) => error.code)));
-    expect([outcomes.filter((each) => each === "read").length, new Set(outcomes)]).toEqual([33, new Set(["read", "busy"])]);
+    const outcomes = await Promise.all(
+      Array.from({ length: 40 }, () =>
+        read(metadata, { protocol: "saml" }).then(
+          () => "read",
+          (error) => error.code,
+        ),
+      ),
+    );
+    expect([outcomes.filter((each) => each === "read").length, new Set(outcomes)]).toEqual([
+      33,
+      new Set(["read", "busy"]),
+    ]);
   });
 
   it("picks up a new certificate, and keeps the last good metadata through nonsense, an outage and a restart", async () => {

@@ -1,5 +1,4 @@
-import { chownSync, statSync } from "node:fs";
-import { readdirSync, utimesSync, writeFileSync } from "node:fs";
+import { chownSync, readdirSync, statSync, utimesSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, it } from "vitest";
 import { FolderStore } from "../../runtime/folder-store.js";
@@ -41,9 +40,14 @@ it("reports a damaged entry instead of passing over it", async () => {
   await expect(store.keys("revocations")).rejects.toMatchObject({ code: "store_unavailable" });
 });
 
-it.runIf(process.getuid?.() === 0)("gives what root writes to the folder's owner, so that the service can read it", async () => {
-  const folder = scratchFolder();
-  chownSync(folder, 1234, 1234);
-  await openStore(join(folder, "store")).store.add("revocations", "k", "", Date.now() + 1000);
-  expect(readdirSync(folder, { recursive: true }).map((name) => statSync(join(folder, name)).uid)).toEqual([1234, 1234, 1234]);
-});
+it.runIf(process.getuid?.() === 0)(
+  "gives what root writes to the folder's owner, so that the service can read it",
+  async () => {
+    const folder = scratchFolder();
+    chownSync(folder, 1234, 1234);
+    await openStore(join(folder, "store")).store.add("revocations", "k", "", Date.now() + 1000);
+    expect(readdirSync(folder, { recursive: true }).map((name) => statSync(join(folder, name)).uid)).toEqual([
+      1234, 1234, 1234,
+    ]);
+  },
+);

@@ -28,7 +28,8 @@ function behavesAsAStore(name, startServer) {
       const store = await open(setting, clock);
       await store.add("tokens", "../a b", "line\n ž", clock.now + 60_000);
       await store.add("tokens", "../A b", "", clock.now + 120_000);
-      const state = () => Promise.all([store.get("tokens", "../a b"), store.get("tokens", "../A b"), store.get("used", "../a b")]);
+      const state = () =>
+        Promise.all([store.get("tokens", "../a b"), store.get("tokens", "../A b"), store.get("used", "../a b")]);
       expect(await state()).toEqual(["line\n ž", "", undefined]);
       clock.now += 60_000;
       expect(await state()).toEqual([undefined, "", undefined]);
@@ -36,22 +37,35 @@ function behavesAsAStore(name, startServer) {
 
     it("lets exactly one of many instances add a key, and keeps its value", async () => {
       const stores = await Promise.all([1, 2, 3, 4].map(() => open(setting)));
-      const results = await Promise.all(Array.from({ length: 20 }, (_, n) => stores[n % 4].add("used", "once", `${n}`, Date.now() + 60_000)));
-      expect([results.filter(Boolean).length, await stores[0].get("used", "once")]).toEqual([1, `${results.indexOf(true)}`]);
+      const results = await Promise.all(
+        Array.from({ length: 20 }, (_, n) => stores[n % 4].add("used", "once", `${n}`, Date.now() + 60_000)),
+      );
+      expect([results.filter(Boolean).length, await stores[0].get("used", "once")]).toEqual([
+        1,
+        `${results.indexOf(true)}`,
+      ]);
     });
 
     it("holds a large value, and many keys", async () => {
       const store = await open(setting);
       const values = ["x".repeat(4_000_000), ...Array.from({ length: 30 }, (_, n) => `value ${n}`)];
       await Promise.all(values.map((value, n) => store.add("tokens", `k${n}`, value, Date.now() + 60_000)));
-      expect((await Promise.all(values.map((_, n) => store.get("tokens", `k${n}`)))).every((value, n) => value === values[n])).toBe(true);
+      expect(
+        (await Promise.all(values.map((_, n) => store.get("tokens", `k${n}`)))).every(
+          (value, n) => value === values[n],
+        ),
+      ).toBe(true);
     });
 
     it("lists another instance's revocations, until they expire", async () => {
       const clock = { now: Date.now() };
       const [one, other] = [await open(setting, clock), await open(setting, clock)];
       const add = (key, life) => one.add("revocations", key, "", clock.now + life);
-      expect([await add("a 1", 60_000), await add("b 2", 120_000), await add("a 1", 60_000)]).toEqual([true, true, false]);
+      expect([await add("a 1", 60_000), await add("b 2", 120_000), await add("a 1", 60_000)]).toEqual([
+        true,
+        true,
+        false,
+      ]);
       expect((await other.keys("revocations")).sort()).toEqual(["a 1", "b 2"]);
       clock.now += 60_000;
       expect(await other.keys("revocations")).toEqual(["b 2"]);
@@ -64,24 +78,50 @@ behavesAsAStore("a folder", scratchFolder);
 describeReal("Redis: the store", () => {
   async function startWithTls() {
     const { cert, key } = makeCertificate(scratchFolder(), "redis", ["127.0.0.1"]);
-    const { port } = await startRedis((own) => ["port 0", `tls-port ${own}`, `tls-cert-file ${cert}`, `tls-key-file ${key}`, "tls-auth-clients no"]);
+    const { port } = await startRedis((own) => [
+      "port 0",
+      `tls-port ${own}`,
+      `tls-cert-file ${cert}`,
+      `tls-key-file ${key}`,
+      "tls-auth-clients no",
+    ]);
     return { url: `rediss://127.0.0.1:${port}`, ca: cert, password };
   }
   async function startSentinel() {
     const master = await startRedis((port) => [`port ${port}`, "repl-diskless-sync-delay 0"]);
-    const replica = await startRedis((port) => [`port ${port}`, `replicaof 127.0.0.1 ${master.port}`, `masterauth ${password}`]);
+    const replica = await startRedis((port) => [
+      `port ${port}`,
+      `replicaof 127.0.0.1 ${master.port}`,
+      `masterauth ${password}`,
+    ]);
     while (!replica.cli("info").includes("master_link_status:up")) await sleep(100);
-    const lines = [`monitor main 127.0.0.1 ${master.port} 1`, `auth-pass main ${password}`, "down-after-milliseconds main 1000"];
-    const sentinel = await startRedis((port) => [`port ${port}`, ...lines.map((line) => `sentinel ${line}`)], ["--sentinel"]);
-    return { master, setting: { url: ["redis://127.0.0.1:1", sentinel.url], sentinel: "main", password, sentinelPassword: password } };
+    const lines = [
+      `monitor main 127.0.0.1 ${master.port} 1`,
+      `auth-pass main ${password}`,
+      "down-after-milliseconds main 1000",
+    ];
+    const sentinel = await startRedis(
+      (port) => [`port ${port}`, ...lines.map((line) => `sentinel ${line}`)],
+      ["--sentinel"],
+    );
+    return {
+      master,
+      setting: { url: ["redis://127.0.0.1:1", sentinel.url], sentinel: "main", password, sentinelPassword: password },
+    };
   }
 
-  behavesAsAStore("one server", async () => `redis://:${encodeURIComponent(password)}@127.0.0.1:${(await startRedis()).port}/3`);
+  behavesAsAStore(
+    "one server",
+    async () => `redis://:${encodeURIComponent(password)}@127.0.0.1:${(await startRedis()).port}/3`,
+  );
   behavesAsAStore("over TLS", startWithTls);
   behavesAsAStore("Sentinel", async () => (await startSentinel()).setting);
   behavesAsAStore("Cluster", async () => {
     const nodes = [];
-    for (const _ of [1, 2, 3]) nodes.push(await startRedis(async (port) => [`port ${port}`, "cluster-enabled yes", `cluster-port ${await freePort()}`]));
+    for (const _ of [1, 2, 3])
+      nodes.push(
+        await startRedis(async (port) => [`port ${port}`, "cluster-enabled yes", `cluster-port ${await freePort()}`]),
+      );
     nodes[0].cli("--cluster", "create", ...nodes.map(({ port }) => `127.0.0.1:${port}`), "--cluster-yes");
     while (!nodes.every((node) => node.cli("cluster", "info").includes("cluster_state:ok"))) await sleep(100);
     return { url: nodes.map(({ url }) => url), cluster: true, password };
@@ -90,7 +130,9 @@ describeReal("Redis: the store", () => {
   it("refuses a wrong password and an unknown certificate, and plain TCP to another machine", async () => {
     const setting = await startWithTls();
     for (const change of [{ password: "wrong" }, { ca: undefined }]) {
-      await expect((await open({ ...setting, ...change })).get("tokens", "k")).rejects.toMatchObject({ code: "store_unavailable" });
+      await expect((await open({ ...setting, ...change })).get("tokens", "k")).rejects.toMatchObject({
+        code: "store_unavailable",
+      });
     }
     await expect(open("redis://redis.example.com")).rejects.toThrow("allowInsecureRedis");
   });
@@ -101,7 +143,9 @@ describeReal("Redis: the store", () => {
     await store.add("revocations", "before", "", Date.now() + 600_000);
     await sleep(500);
     await master.stop("SIGKILL");
-    await expect.poll(() => store.add("revocations", "after", "", Date.now() + 600_000).catch(() => false), { timeout: 40_000 }).toBe(true);
+    await expect
+      .poll(() => store.add("revocations", "after", "", Date.now() + 600_000).catch(() => false), { timeout: 40_000 })
+      .toBe(true);
     expect(await store.keys("revocations")).toEqual(["before", "after"]);
   });
 });

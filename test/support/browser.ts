@@ -1,6 +1,6 @@
-import { Agent } from "./agent.js";
 import { chromium } from "playwright-core";
 import { afterAll, beforeAll } from "vitest";
+import { Agent } from "./agent.js";
 import { cleanUp, scratchFolder } from "./machine.js";
 import { locate } from "./real-servers.js";
 import { PASSWORD } from "./relay.js";

@@ -1,11 +1,12 @@
 // SAML messages of our own, signed by xmlsec1 so that they owe nothing to the libraries that read them.
-import { promisify } from "node:util";
-import saml2 from "saml2-js";
+
 import { execFileSync } from "node:child_process";
 import { randomUUID } from "node:crypto";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { promisify } from "node:util";
 import { inflateRawSync } from "node:zlib";
+import saml2 from "saml2-js";
 import { Agent } from "./agent.js";
 
 export const IDP = "https://idp.test/entity";
@@ -94,7 +95,8 @@ export async function ask(relay, agent = new Agent(), choice = "") {
 
 export async function ourCertificates(relay) {
   const { body } = await new Agent().send(`${relay.provider}/sources/partner/metadata`);
-  const of = (use) => [...body.matchAll(new RegExp(`use="${use}">.*?<X509Certificate>([^<]+)`, "gs"))].map(([, base64]) => base64);
+  const of = (use) =>
+    [...body.matchAll(new RegExp(`use="${use}">.*?<X509Certificate>([^<]+)`, "gs"))].map(([, base64]) => base64);
   return { signing: of("signing"), encryption: of("encryption") };
 }
 
@@ -107,16 +109,30 @@ export function encrypt(assertion, certificate, cipher, scratch) {
   const data = "<CipherData><CipherValue/></CipherData>";
   const template = `<EncryptedData xmlns="${xmlenc}" Type="${xmlenc}Element"><EncryptionMethod Algorithm="${cipher.endsWith("gcm") ? "http://www.w3.org/2009/xmlenc11#" : xmlenc}${cipher}"/><KeyInfo xmlns="http://www.w3.org/2000/09/xmldsig#"><EncryptedKey xmlns="${xmlenc}"><EncryptionMethod Algorithm="${xmlenc}rsa-oaep-mgf1p"><DigestMethod xmlns="http://www.w3.org/2000/09/xmldsig#" Algorithm="http://www.w3.org/2000/09/xmldsig#sha1"/></EncryptionMethod>${data}</EncryptedKey></KeyInfo>${data}</EncryptedData>`;
   const sessionKey = cipher.startsWith("aes") ? `aes-${cipher.slice(3, 6)}` : "des-192";
-  const encrypted = xmlsec(["--encrypt", "--pubkey-cert-der", certificateFile, "--session-key", sessionKey, "--binary-data", dataFile], template, scratch);
+  const encrypted = xmlsec(
+    ["--encrypt", "--pubkey-cert-der", certificateFile, "--session-key", sessionKey, "--binary-data", dataFile],
+    template,
+    scratch,
+  );
   return `<EncryptedAssertion xmlns="${ASSERTION}">${encrypted}</EncryptedAssertion>`;
 }
 
 /** A second reader, for responses that we accept. */
 export async function readWithSaml2Js(xml, { audience, callback }, certificates, privateKeys) {
   const private_key = /-----BEGIN.*?END PRIVATE KEY-----/s.exec(privateKeys)[0];
-  const us = new saml2.ServiceProvider({ entity_id: audience, assert_endpoint: callback, private_key, allow_unencrypted_assertion: true, notbefore_skew: 60 });
+  const us = new saml2.ServiceProvider({
+    entity_id: audience,
+    assert_endpoint: callback,
+    private_key,
+    allow_unencrypted_assertion: true,
+    notbefore_skew: 60,
+  });
   const idp = new saml2.IdentityProvider({ certificates: certificates.map(({ base64 }) => base64) });
-  return (await promisify(us.post_assert).call(us, idp, { request_body: { SAMLResponse: Buffer.from(xml).toString("base64") } })).user;
+  return (
+    await promisify(us.post_assert).call(us, idp, {
+      request_body: { SAMLResponse: Buffer.from(xml).toString("base64") },
+    })
+  ).user;
 }
 
 export function wsFedMetadata(keys, { entityId = IDP, address = "https://idp.test/ls/", before = "" } = {}) {
@@ -129,12 +145,20 @@ export function wsFedMetadata(keys, { entityId = IDP, address = "https://idp.tes
 export async function askWsFed(relay, agent = new Agent()) {
   const query = new URL((await agent.visit(`${relay.receiver}/auth/login`, /idp\.test/)).headers.location).searchParams;
   const callback = query.get("wreply");
-  const answer = (wresult) => agent.follow(agent.post({ action: callback, fields: { wa: "wsignin1.0", wctx: query.get("wctx"), wresult }, origin: "https://idp.test" }));
+  const answer = (wresult) =>
+    agent.follow(
+      agent.post({
+        action: callback,
+        fields: { wa: "wsignin1.0", wctx: query.get("wctx"), wresult },
+        origin: "https://idp.test",
+      }),
+    );
   return { agent, answer, callback, audience: query.get("wtrealm"), id: "" };
 }
 
 export function trustReply(tokens, version = "2005/02") {
   const inner = `<t:RequestedSecurityToken>${tokens}</t:RequestedSecurityToken>`;
-  if (version === "2005/02") return `<t:RequestSecurityTokenResponse xmlns:t="http://schemas.xmlsoap.org/ws/2005/02/trust">${inner}</t:RequestSecurityTokenResponse>`;
+  if (version === "2005/02")
+    return `<t:RequestSecurityTokenResponse xmlns:t="http://schemas.xmlsoap.org/ws/2005/02/trust">${inner}</t:RequestSecurityTokenResponse>`;
   return `<t:RequestSecurityTokenResponseCollection xmlns:t="http://docs.oasis-open.org/ws-sx/ws-trust/200512"><t:RequestSecurityTokenResponse>${inner}</t:RequestSecurityTokenResponse></t:RequestSecurityTokenResponseCollection>`;
 }
