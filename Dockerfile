@@ -11,5 +11,5 @@ COPY --from=build /app/dist /app/dist
 # A new volume takes the owner of the folder that it is mounted on.
 RUN install -d -o node -g node /keys/private /keys/public
 USER node
-ENTRYPOINT ["node", "/app/dist/server/main.js", "--config", "/config/claims-relay.yaml"]
+ENTRYPOINT ["node", "/app/dist/command/main.js", "--config", "/config/claims-relay.yaml"]
 CMD ["serve"]

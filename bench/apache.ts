@@ -42,7 +42,7 @@ async function startApache(module, linesOf) {
   const { child, stop } = await startProcess("apache2", ["-f", join(folder, "apache.conf"), "-DFOREGROUND"], [port], {
     detached: true,
   });
-  return { pid: child.pid, port, path: "/ok", stop };
+  return { pid: child.pid, port, path: "/ok", stop, log: join(folder, "error.log") };
 }
 
 export async function startPubtkt(users, count) {
@@ -78,7 +78,7 @@ export async function startOpenidc(users, count, passClaimsAs) {
       "OIDCSSLValidateServer Off",
       "OIDCSessionInactivityTimeout 3600",
     ],
-    ...["OIDCCacheShmMax 2000", "OIDCCacheShmEntrySizeMax 262144", `OIDCPassClaimsAs ${passClaimsAs}`],
+    ...["OIDCCacheShmMax 3300", "OIDCCacheShmEntrySizeMax 262144", `OIDCPassClaimsAs ${passClaimsAs}`],
     ...["<Location />", "AuthType openid-connect", "Require valid-user", "</Location>"],
   ]);
   const site = `http://127.0.0.1:${apache.port}`;
@@ -86,9 +86,10 @@ export async function startOpenidc(users, count, passClaimsAs) {
   for (let number = 0; number < users; number++) {
     const agent = new Agent({ accept: "text/html", "user-agent": "bench" });
     const asked = new URL((await agent.send(`${site}/ok`)).headers.location).searchParams;
-    await agent.send(
+    const { status } = await agent.send(
       `${site}/callback?${new URLSearchParams({ state: asked.get("state"), code: `${number} ${asked.get("nonce")}` })}`,
     );
+    if (status !== 302) throw new Error(`mod_auth_openidc answered ${status}: ${readFileSync(apache.log, "utf8")}`);
     cookies.push(`mod_auth_openidc_session=${agent.jar(site).get("mod_auth_openidc_session")}`);
   }
   return { ...apache, cookies };

@@ -58,7 +58,8 @@ export async function sendEach(port, path, cookies) {
         http.get({ host: "127.0.0.1", port, path, agent, headers: { cookie } }),
         "response",
       );
-      if (response.statusCode !== 200) throw new Error(`${path} answered ${response.statusCode}`);
+      if (response.statusCode !== 200)
+        throw new Error(`${path} answered ${response.statusCode} to ${cookie.slice(0, 30)}…`);
       await once(response.resume(), "end");
     }
   };

@@ -1,4 +1,6 @@
-import { CompactSign, compactVerify, decodeProtectedHeader } from "jose";
+import { decodeProtectedHeader } from "jose/decode/protected_header";
+import { CompactSign } from "jose/jws/compact/sign";
+import { compactVerify } from "jose/jws/compact/verify";
 import { quote, RelayError } from "../runtime/errors.js";
 import type { Key, PrivateKey } from "./key.js";
 

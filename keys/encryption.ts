@@ -1,4 +1,4 @@
-import { CompactEncrypt, compactDecrypt } from "jose";
+// jose's JWE code is imported on first use, since most receivers never need it.
 import { RelayError } from "../runtime/errors.js";
 import { peekHeader } from "./compact.js";
 import type { Key, PrivateKey } from "./key.js";
@@ -9,7 +9,8 @@ export function isEncrypted(token: string): boolean {
   return token.split(".", 6).length === 5;
 }
 
-export function encryptToken(token: string, key: Key): Promise<string> {
+export async function encryptToken(token: string, key: Key): Promise<string> {
+  const { CompactEncrypt } = await import("jose/jwe/compact/encrypt");
   const header = { alg: key.algorithm, enc: CIPHER, kid: key.id };
   return new CompactEncrypt(Buffer.from(token)).setProtectedHeader(header).encrypt(key.publicKey);
 }
@@ -18,6 +19,7 @@ export async function decryptToken(
   encrypted: string,
   findKey: (id: string) => Promise<PrivateKey | undefined>,
 ): Promise<{ token: string; keyId: string }> {
+  const { compactDecrypt } = await import("jose/jwe/compact/decrypt");
   const header = peekHeader(encrypted, 5);
   const key = typeof header.kid === "string" ? await findKey(header.kid) : undefined;
   if (!key)

@@ -1,6 +1,7 @@
 import { createPublicKey, generateKeyPair, type KeyObject } from "node:crypto";
 import { promisify } from "node:util";
-import { calculateJwkThumbprint, type JWK } from "jose";
+import type { JWK } from "jose";
+import { calculateJwkThumbprint } from "jose/jwk/thumbprint";
 
 /** The provider's pair signs; a receiver's optional pair lets tokens be encrypted to it. */
 export type KeyUse = "signing" | "encryption";

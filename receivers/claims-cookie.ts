@@ -10,9 +10,12 @@ import type { Runtime } from "../runtime/runtime.js";
 import { digestOf, SECRET_LENGTH } from "../runtime/secrets.js";
 import { mergeClaims, requireOwnSources, requireSamePerson } from "./merge.js";
 import type { ReceiverSettings } from "./settings.js";
-import type { HeldToken, Trust } from "./trust.js";
+import { type HeldToken, holdToken, type Trust } from "./trust.js";
+import type { Visitor } from "./visitor.js";
 
-const CACHE_BYTES = 64 * 1024 * 1024;
+const CACHE_BYTES = 128 * 1024 * 1024;
+/** Small cookies are mostly objects on the heap, which cost several times their size before they are collected. */
+const CACHE_ENTRIES = 16_384;
 const ENTRY_OVERHEAD_BYTES = 2000;
 
 /** The tokens of one sign-in, verified. Their claims stay packed: unpacked, they take fifty times the room. */
@@ -30,6 +33,9 @@ export interface Pass extends Bundle {
   readonly value: string;
   readonly tokenLength: number;
   readonly isStored: boolean;
+  /** Kept here by their users, so that they go when the pass does. */
+  proxyHeaders?: string[] | undefined;
+  visitor?: Visitor | undefined;
 }
 
 export function claimsIn({ tokens: [first, ...others] }: Bundle): ClaimSet {
@@ -39,7 +45,9 @@ export function claimsIn({ tokens: [first, ...others] }: Bundle): ClaimSet {
 /** Sets and checks the claims cookie. Signatures are checked once; everything else on every request. */
 export class ClaimsCookie {
   #lastSerial = 0;
+  readonly #read: (header: string | undefined) => string | undefined;
   readonly #verified = new LRUCache<string, Pass>({
+    max: CACHE_ENTRIES,
     maxSize: CACHE_BYTES,
     sizeCalculation: ({ value, tokens }) =>
       tokens.reduce((sum, { packedClaims }) => sum + packedClaims.length + ENTRY_OVERHEAD_BYTES, value.length),
@@ -50,7 +58,9 @@ export class ClaimsCookie {
     private readonly cookies: SiteCookies,
     private readonly trust: Trust,
     private readonly runtime: Runtime,
-  ) {}
+  ) {
+    this.#read = cookies.readerOf(settings.cookieName);
+  }
 
   /** Checks the tokens of the first so many providers, in their order, as one person's. */
   async verifyBundle(secret: string, sealed: readonly string[]): Promise<Bundle> {
@@ -67,13 +77,7 @@ export class ClaimsCookie {
       claimCount += count;
       requireOwnSources(sources, trusted.upstream.entry);
       if (opened[0]) requireSamePerson(opened[0].claimSet, claimSet, agreeOn);
-      // A copy, since the payload may be a view of a larger buffer, which the cache would then keep alive.
-      const token = {
-        ...trusted,
-        packedClaims: new Uint8Array(trusted.packedClaims),
-        source: claimSet.source,
-        names: namesOf(claimSet),
-      };
+      const token = holdToken(trusted, claimSet.source, namesOf(claimSet));
       this.trust.requireCurrent(token);
       opened.push({ token, claimSet });
     }
@@ -139,7 +143,7 @@ export class ClaimsCookie {
 
   /** Takes the request's `Cookie` header. Answers at once for a cookie that it has seen, and throws for a bad one. */
   check(header: string | undefined): Pass | Promise<Pass> {
-    const value = this.cookies.read(header, this.settings.cookieName);
+    const value = this.#read(header);
     if (!value) throw new RelayError("cookie_missing", "The request has no claims cookie.");
     const known = this.#verified.get(value.slice(0, SECRET_LENGTH));
     if (known?.value !== value) return this.#verify(value);
@@ -152,13 +156,20 @@ export class ClaimsCookie {
     const value = Buffer.from(slice, "latin1").toString("latin1");
     const { secret, sealed, isStored } = await this.contentsOf(value);
     if (sealed.length !== this.trust.upstreams.length) throw incomplete();
-    const bundle = await this.verifyBundle(secret, sealed);
-    const pass = {
-      ...bundle,
-      serial: ++this.#lastSerial,
+    const { tokens, person, claimCount, expiresAt } = await this.verifyBundle(secret, sealed);
+    const tokenLength = sealed.reduce((sum, { length }) => sum + length, sealed.length - 1);
+    const serial = ++this.#lastSerial;
+    const pass: Pass = {
       value,
-      tokenLength: sealed.join(TOKEN_SEPARATOR).length,
+      tokens,
+      person,
+      claimCount,
+      expiresAt,
+      serial,
+      tokenLength,
       isStored,
+      proxyHeaders: undefined,
+      visitor: undefined,
     };
     this.#verified.set(secret, pass);
     return pass;

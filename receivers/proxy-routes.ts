@@ -7,16 +7,6 @@ import type { Receiver } from "./receiver.js";
 import { type Asked, refuse, refuseOrRedirect } from "./refusal.js";
 
 export function addProxyRoutes(scope: FastifyInstance, receiver: Receiver): void {
-  const headersOf = new WeakMap<Pass, Record<string, string>>();
-  const admit = (reply: FastifyReply, pass: Pass): void => {
-    let headers = headersOf.get(pass);
-    if (!headers) {
-      headers = personHeaders(pass.person);
-      headersOf.set(pass, headers);
-    }
-    reply.headers(headers).send();
-  };
-
   for (const name of ["check", "forward"]) {
     const turnAway = (error: unknown, request: FastifyRequest, reply: FastifyReply): FastifyReply => {
       const asked = askedOf(request, `/auth/${name}`);
@@ -36,10 +26,17 @@ export function addProxyRoutes(scope: FastifyInstance, receiver: Receiver): void
   }
 }
 
+/** The hottest path, so it goes past Fastify's reply, with headers that are made once for each cookie. */
+function admit(reply: FastifyReply, pass: Pass): void {
+  pass.proxyHeaders ??= Object.entries(personHeaders(pass.person)).flat();
+  reply.hijack().raw.writeHead(200, pass.proxyHeaders).end();
+}
+
 /** All four are always there, so a proxy that copies them overwrites whatever the client sent. */
 function personHeaders({ user, source, name = "", email = "" }: Person): Record<string, string> {
   const encode = (text: string): string => encodeURIComponent(text.toWellFormed()).replaceAll("%40", "@");
   return {
+    "content-length": "0",
     "cache-control": "no-store",
     "remote-user": encode(user),
     "remote-source": encode(source),

@@ -4,7 +4,6 @@ import { acceptOnlyForms, field } from "../runtime/requests.js";
 import { sendFailure } from "../views/failure.js";
 import { sendJson } from "../views/page.js";
 import type { Pass } from "./claims-cookie.js";
-import { showDebug } from "./debug.js";
 import { addProxyRoutes } from "./proxy-routes.js";
 import type { Receiver } from "./receiver.js";
 import { refuse, refuseOrRedirect } from "./refusal.js";
@@ -56,7 +55,7 @@ export function receiverRoutes(receiver: Receiver): (scope: FastifyInstance) => 
       // A pasted list whose cookie has expired meanwhile is sent to sign in like any page.
       errorHandler: (error, _request, reply) =>
         refuseOrRedirect(receiver, error, reply, { method: "GET", target: `${auth}/debug` }),
-      handler: (request, reply) => showDebug(receiver, request, reply),
+      handler: async (request, reply) => (await import("./debug.js")).showDebug(receiver, request, reply),
     });
     addProxyRoutes(scope, receiver);
   };

@@ -20,7 +20,43 @@ export interface HeldToken extends TrustedToken {
   readonly source: string;
   readonly names: readonly string[];
   /** The revocations' version at which it was last found clear. */
-  clearAt?: number;
+  clearAt: number;
+}
+
+/** Spelled out, so that every held token has one shape and the fields that each request reads lie in the object itself. */
+export function holdToken(token: TrustedToken, source: string, names: readonly string[]): HeldToken {
+  const {
+    expiresAt,
+    upstream,
+    keyId,
+    decryptionKeyId,
+    issuer,
+    audience,
+    issuedAt,
+    authenticatedAt,
+    challenge,
+    sessionId,
+    subjectId,
+  } = token;
+  // A copy, since the payload may be a view of a larger buffer, which the cache would then keep alive.
+  const packedClaims = new Uint8Array(token.packedClaims);
+  return {
+    expiresAt,
+    clearAt: -1,
+    upstream,
+    keyId,
+    decryptionKeyId,
+    issuer,
+    audience,
+    issuedAt,
+    authenticatedAt,
+    challenge,
+    sessionId,
+    subjectId,
+    packedClaims,
+    source,
+    names,
+  };
 }
 
 /** Whose tokens this receiver believes. */

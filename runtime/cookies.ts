@@ -18,18 +18,23 @@ export class SiteCookies {
     return this.#secure ? `__Host-${name}` : name;
   }
 
-  /** Finds one cookie without parsing the others. Our values need no decoding. */
   read(header: string | undefined, name: string): string | undefined {
-    if (header === undefined) return undefined;
+    return this.readerOf(name)(header);
+  }
+
+  /** Finds one cookie without parsing the others. Our values need no decoding. */
+  readerOf(name: string): (header: string | undefined) => string | undefined {
     const label = `${this.fullName(name)}=`;
-    for (let start = 0; start < header.length; ) {
-      while (header[start] === " ") start++;
-      const semicolon = header.indexOf(";", start);
-      const end = semicolon === -1 ? header.length : semicolon;
-      if (header.startsWith(label, start)) return header.slice(start + label.length, end);
-      start = end + 1;
-    }
-    return undefined;
+    return (header = "") => {
+      for (let start = 0; start < header.length; ) {
+        while (header[start] === " ") start++;
+        const semicolon = header.indexOf(";", start);
+        const end = semicolon === -1 ? header.length : semicolon;
+        if (header.startsWith(label, start)) return header.slice(start + label.length, end);
+        start = end + 1;
+      }
+      return undefined;
+    };
   }
 
   /** The cookies whose names start with `prefix`, by the rest of their names. */

@@ -42,14 +42,9 @@ export async function embedReceiver(options: RelayOptions): Promise<Embedded> {
     throw error;
   });
 
-  const visitors = new WeakMap<Pass, Visitor>();
   const visitorFor = (pass: Pass): Visitor => {
-    let visitor = visitors.get(pass);
-    if (!visitor) {
-      visitor = visitorOf(receiver.answers, pass);
-      visitors.set(pass, visitor);
-    }
-    return visitor;
+    pass.visitor ??= visitorOf(receiver.answers, pass);
+    return pass.visitor;
   };
   return {
     receiver,

@@ -1,5 +1,6 @@
 import { hash } from "node:crypto";
 import { readFileSync } from "node:fs";
+import { createRequire } from "node:module";
 import type { FastifyReply } from "fastify";
 import { Html, html } from "./html.js";
 
@@ -28,7 +29,10 @@ function asset(name: string): Asset {
   let found = assets.get(name);
   if (!found) {
     // Browsers hash what they parsed, and parsing turns CRLF into LF.
-    const text = readFileSync(new URL(`./assets/${name}`, import.meta.url), "utf8").replaceAll("\r\n", "\n");
+    const text = readFileSync(createRequire(import.meta.url).resolve(`#assets/${name}`), "utf8").replaceAll(
+      "\r\n",
+      "\n",
+    );
     found = { content: new Html(text), source: `'sha256-${hash("sha256", text, "base64")}'` };
     assets.set(name, found);
   }

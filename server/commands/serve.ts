@@ -1,3 +1,4 @@
+import { setFlagsFromString } from "node:v8";
 import { SECOND } from "../../runtime/clock.js";
 import { buildServices, type Services } from "../services.js";
 import { readSettings, type ServiceName } from "../settings.js";
@@ -6,6 +7,8 @@ import type { CommonOptions } from "./report.js";
 const DRAIN_TIME = 20 * SECOND;
 
 export async function serve(only: ServiceName | undefined, { config }: CommonOptions): Promise<void> {
+  // By default V8 lets garbage pile up to four times the live heap, and the caches keep making some.
+  setFlagsFromString("--heap-growing-percent=30");
   await runUntilStopped(await buildServices(await readSettings(config, only)));
 }
 

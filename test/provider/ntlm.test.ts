@@ -82,7 +82,7 @@ it("without the kerberos package, `negotiate` says what to install", async () =>
   });
   const { status, stderr } = spawnSync(
     process.execPath,
-    [join(root, "dist/server/main.js"), "serve", "--config", file],
+    [join(root, "dist/command/main.js"), "serve", "--config", file],
     { encoding: "utf8", timeout: 30_000 },
   );
   expect([status, stderr]).toEqual([1, expect.stringMatching(/npm install kerberos.*\[settings_invalid\]/)]);

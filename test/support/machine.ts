@@ -10,7 +10,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { afterAll, afterEach, beforeEach } from "vitest";
 import { locate } from "./real-servers.js";
 
-export const MAIN = resolve("dist/server/main.js");
+export const MAIN = resolve("dist/command/main.js");
 
 const forFile = [];
 let forTest;
