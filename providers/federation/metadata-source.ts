@@ -11,7 +11,7 @@ import { readFileIfPresent } from "../../runtime/text-file.js";
 import { decodeXml } from "../../runtime/xml.js";
 import type { SignInContext } from "../sign-in.js";
 import type { Expected } from "./checks.js";
-import type { IdpMetadata, readIdpMetadata, Wanted } from "./metadata.js";
+import type { IdpMetadata, Wanted } from "./metadata.js";
 import { offload } from "./offload.js";
 import type { MetadataSettings } from "./settings.js";
 
@@ -19,8 +19,6 @@ const MAX_METADATA_BYTES = 64 * 1024 * 1024;
 const RETRY_AFTER = 2 * SECOND;
 /** Anyone can post a falsely signed message, and so ask for a fetch. */
 const UNKNOWN_SIGNER_PAUSE = 30 * SECOND;
-
-const parse = offload<typeof readIdpMetadata>("federation/metadata.js", "readIdpMetadata");
 
 /** An upstream's metadata: refreshed behind the sign-ins' backs, with the last good copy kept on disk. */
 export class MetadataSource {
@@ -140,7 +138,8 @@ export class MetadataSource {
 
   async #adopt(xml: string): Promise<IdpMetadata> {
     const digest = digestOf(xml);
-    if (this.#good?.digest !== digest) this.#good = { metadata: await parse(xml, this.#wanted), digest };
+    if (this.#good?.digest !== digest)
+      this.#good = { metadata: await offload("readIdpMetadata", xml, this.#wanted), digest };
     return this.#good.metadata;
   }
 

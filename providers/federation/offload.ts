@@ -1,4 +1,5 @@
 // Checking the XML of 5,000 groups takes seconds, so it happens in a worker thread, one document at a time.
+
 import { once } from "node:events";
 import { createRequire } from "node:module";
 import { Worker } from "node:worker_threads";
@@ -6,15 +7,16 @@ import { SECOND } from "../../runtime/clock.js";
 import type { ErrorCode } from "../../runtime/error-codes.js";
 import { RelayError } from "../../runtime/errors.js";
 import { Gate } from "../../runtime/gate.js";
+import type { TASKS } from "./worker.js";
 
 const MAX_WAITING = 32;
 const TIME_LIMIT = 60 * SECOND;
 const MAX_HEAP_MB = 1024;
 
+type Tasks = typeof TASKS;
+
 export interface Job {
-  /** Relative to `providers/`. */
-  module: string;
-  name: string;
+  task: keyof Tasks;
   args: unknown[];
 }
 export type Outcome =
@@ -23,16 +25,14 @@ export type Outcome =
 const gate = new Gate(1, MAX_WAITING);
 let worker: Worker | undefined;
 
-/** A function that calls the named export in the worker. Its arguments and result must survive a structured clone. */
-export function offload<F extends (...args: never[]) => unknown>(
-  module: string,
-  name: string,
-): (...args: Parameters<F>) => Promise<Awaited<ReturnType<F>>> {
-  return async (...args): Promise<Awaited<ReturnType<F>>> => {
-    const outcome = await gate.run(() => runJob({ module, name, args }));
-    if ("value" in outcome) return outcome.value as Awaited<ReturnType<F>>;
-    throw new RelayError(outcome.code, outcome.reason, outcome);
-  };
+/** Runs one of the worker's tasks. Its arguments and result must survive a structured clone. */
+export async function offload<T extends keyof Tasks>(
+  task: T,
+  ...args: Parameters<Tasks[T]>
+): Promise<Awaited<ReturnType<Tasks[T]>>> {
+  const outcome = await gate.run(() => runJob({ task, args }));
+  if ("value" in outcome) return outcome.value as Awaited<ReturnType<Tasks[T]>>;
+  throw new RelayError(outcome.code, outcome.reason, outcome);
 }
 
 async function runJob(job: Job): Promise<Outcome> {

@@ -1,11 +1,17 @@
 // Runs in a thread of its own. See offload.ts.
 import { parentPort } from "node:worker_threads";
 import { messageOf, RelayError } from "../../runtime/errors.js";
+import { readLogoutMessage } from "../saml/logout-message.js";
+import { readResponse } from "../saml/response.js";
+import { readToken } from "../wsfed/token.js";
+import { readIdpMetadata } from "./metadata.js";
 import type { Job, Outcome } from "./offload.js";
 
-async function run({ module, name, args }: Job): Promise<Outcome> {
+export const TASKS = { readIdpMetadata, readLogoutMessage, readResponse, readToken };
+
+async function run({ task, args }: Job): Promise<Outcome> {
   try {
-    return { value: await (await import(`../${module}`))[name](...args) };
+    return { value: await Reflect.apply(TASKS[task], undefined, args) };
   } catch (error) {
     if (!(error instanceof RelayError))
       return { code: "saml_malformed", reason: "The XML cannot be processed.", cause: messageOf(error).slice(0, 200) };

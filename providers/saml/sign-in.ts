@@ -5,14 +5,9 @@ import { mapAssertion } from "../federation/claim-mapping.js";
 import { MetadataSource } from "../federation/metadata-source.js";
 import { offload } from "../federation/offload.js";
 import type { Message, RedirectSignIn, SignInContext, Visit } from "../sign-in.js";
-import type { readLogoutMessage } from "./logout-message.js";
 import { ourMetadata } from "./our-metadata.js";
 import { pemOf, send } from "./outgoing.js";
-import type { readResponse } from "./response.js";
 import { type SamlSettings, samlKeyFiles } from "./settings.js";
-
-const checkResponse = offload<typeof readResponse>("saml/response.js", "readResponse");
-const checkLogout = offload<typeof readLogoutMessage>("saml/logout-message.js", "readLogoutMessage");
 
 /** An XML id must not start with a digit or a hyphen. */
 const requestIdOf = ({ nonce }: Visit): string => `_${nonce}`;
@@ -47,7 +42,7 @@ export async function openSamlSignIn(settings: SamlSettings, context: SignInCont
       screenMessage(xml);
       const { session, ...statement } = await idp.checking(
         { audience: us.issuer, callbackUrl: us.callbackUrl },
-        (expected) => checkResponse(xml, expected, requestIdOf(visit), decryptionKeys()),
+        (expected) => offload("readResponse", xml, expected, requestIdOf(visit), decryptionKeys()),
       );
       const account = mapAssertion(statement, settings.claims);
       return session.nameID === ""
@@ -65,7 +60,7 @@ export async function openSamlSignIn(settings: SamlSettings, context: SignInCont
     },
     async readSignOut(message) {
       const logout = await idp.checking({ audience: us.issuer, callbackUrl: us.logoutCallbackUrl }, (expected) =>
-        checkLogout(message, expected, decryptionKeys()),
+        offload("readLogoutMessage", message, expected, decryptionKeys()),
       );
       if ("succeeded" in logout) return { endsThisBrowser: false, isPartial: !logout.succeeded };
 

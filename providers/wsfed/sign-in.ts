@@ -6,9 +6,6 @@ import { MetadataSource } from "../federation/metadata-source.js";
 import { offload } from "../federation/offload.js";
 import type { MetadataSettings } from "../federation/settings.js";
 import type { Departure, RedirectSignIn, SignInContext } from "../sign-in.js";
-import type { readToken } from "./token.js";
-
-const checkToken = offload<typeof readToken>("wsfed/token.js", "readToken");
 
 export async function openWsFedSignIn(
   settings: MetadataSettings & { realm?: string | undefined },
@@ -33,7 +30,7 @@ export async function openWsFedSignIn(
         throw malformed("it is not a posted sign-in reply");
       screenMessage(wresult);
       const { id, ...statement } = await idp.checking({ audience: realm, callbackUrl }, (expected) =>
-        checkToken(wresult, expected, startedAt),
+        offload("readToken", wresult, expected, startedAt),
       );
       return { id, account: mapAssertion(statement, settings.claims) };
     },

@@ -1,18 +1,18 @@
 // Each parser that we wrote, with good inputs to start from, and the one kind of error that it may throw.
 import { readFileSync } from "node:fs";
 import { deflateRawSync, inflateRawSync } from "node:zlib";
-import { PackingError } from "../../dist/claims/bytes.js";
-import { unpackClaims } from "../../dist/claims/packing.js";
-import { decodeClaim, encodeClaim, SharePointClaimError } from "../../dist/claims/sharepoint-encoding.js";
-import { parseCookieValue } from "../../dist/keys/cookie-value.js";
-import { findKey } from "../../dist/keys/key.js";
-import { publicKeysIn } from "../../dist/keys/key-files.js";
-import { verifyToken } from "../../dist/keys/token.js";
-import { readIdpMetadata } from "../../dist/providers/federation/metadata.js";
-import { SiteCookies } from "../../dist/runtime/cookies.js";
-import { RelayError } from "../../dist/runtime/errors.js";
-import { decodeXml } from "../../dist/runtime/xml.js";
-import { convert, readWebConfig } from "../../dist/server/web-config.js";
+import { PackingError } from "../../build/claims/bytes.js";
+import { unpackClaims } from "../../build/claims/packing.js";
+import { decodeClaim, encodeClaim, SharePointClaimError } from "../../build/claims/sharepoint-encoding.js";
+import { parseCookieValue } from "../../build/keys/cookie-value.js";
+import { findKey } from "../../build/keys/key.js";
+import { publicKeysIn } from "../../build/keys/key-files.js";
+import { verifyToken } from "../../build/keys/token.js";
+import { readIdpMetadata } from "../../build/providers/federation/metadata.js";
+import { SiteCookies } from "../../build/runtime/cookies.js";
+import { RelayError } from "../../build/runtime/errors.js";
+import { decodeXml } from "../../build/runtime/xml.js";
+import { convert, readWebConfig } from "../../build/server/web-config.js";
 
 const sample = (name) => readFileSync(new URL(`../samples/${name}`, import.meta.url));
 const vectors = JSON.parse(readFileSync(new URL("../../docs/token-vectors.json", import.meta.url)));

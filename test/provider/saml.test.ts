@@ -348,7 +348,7 @@ describeReal("xmlsec1: SAML responses", () => {
     expect(
       (await signIn((asked) => valid(asked).replace("<p:Status>", `${" ".repeat(5_300_000)}<p:Status>`))).code,
     ).toBe("request_too_large");
-    const read = offload("federation/metadata.js", "readIdpMetadata");
+    const read = (...args) => offload("readIdpMetadata", ...args);
     const outcomes = await Promise.all(
       Array.from({ length: 40 }, () =>
         read(metadata, { protocol: "saml" }).then(
