@@ -37,11 +37,12 @@ export function findBlocks(bytes: Buffer): Block[] {
   return blocks.filter(({ label }) => label !== "EC PARAMETERS");
 }
 
+/** Keys are ASCII, so the code page of a comment beside them does not matter. */
 export function textOf(bytes: Buffer): string {
   try {
     return decodeText(bytes, "");
   } catch {
-    throw new Error("it is neither UTF-8, UTF-16 nor DER");
+    return bytes.toString("latin1");
   }
 }
 

@@ -1,4 +1,4 @@
-import { type Document, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, type YAMLError } from "yaml";
+import { type Document, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, visit, type YAMLError } from "yaml";
 import type { z } from "zod";
 import { messageOf, RelayError } from "./errors.js";
 import { describeFault, type Fault, validate } from "./setting-faults.js";
@@ -25,6 +25,12 @@ export class YamlFile {
         problems.map((each) => ({ line: lineCounter.linePos(each.pos[0]).line, text: wordSyntax(each) })),
       );
     }
+    // YAML leaves the no-break spaces of a web page on an unquoted value, where nobody can see them.
+    visit(document, {
+      Scalar(_key, node) {
+        if (node.type === "PLAIN" && typeof node.value === "string") node.value = node.value.trim();
+      },
+    });
     try {
       return new YamlFile(file, withoutBlanks(document.toJS({ maxAliasCount: 100_000 })) || {}, document, lineCounter);
     } catch (error) {

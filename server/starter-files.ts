@@ -20,9 +20,18 @@ provider:                          # signs people in, and signs their claims
     #   type: saml                 # give the IdP <url>/sources/partner/metadata
     #   metadata: https://idp.example.com/metadata.xml
     #   claims: { group: groups }
-    # - name: windows
-    #   type: header               # needs trustedProxies, below
-    #   header: Remote-User
+    # - name: windows              # also: ldap, ntlm, header, oidc, wsfed, sharepoint
+    #   type: negotiate
+    #   service: HTTP@id.example.com
+    #   keytab: http.keytab
+  # lookups:                       # add more claims; all that apply must answer
+  #   - name: ad
+  #     type: ldap
+  #     for: [windows]
+  #     url: ldaps://dc1.example.com
+  #     bindDn: svc-search@example.com
+  #     password: \${LDAP_PASSWORD}
+  #     baseDn: dc=example,dc=com
 
 receiver:                          # stands beside the search front-end; route /auth/ to it
   url: http://localhost:4401       # the front-end's public address, or a list of them
@@ -34,7 +43,7 @@ receiver:                          # stands beside the search front-end; route /
   filters:                         # GET /auth/filter/docs gives a signed-in person's filter
     docs: { engine: postgresql, allow: allow, deny: deny }
 
-store: data/store                  # sign-outs, and tokens too large for a cookie
+store: data/store                  # sign-outs, and tokens too large for a cookie; or rediss://…
 trustedProxies: []                 # only these may name the client's address or set an identity header
 `;
 

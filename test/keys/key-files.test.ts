@@ -146,6 +146,7 @@ describe("a key as people save it", () => {
       "UTF-16": (pem) => Buffer.from(`\uFEFF${pem}`, "utf16le"),
       "UTF-16, big-endian": (pem) => Buffer.from(pem, "utf16le").swap16(),
       "indentation and text around it": (pem) => `Here is the key -- keep it:\n${pem.replace(/^/gm, "    ")}\nRegards`,
+      "a comment in a legacy code page": (pem) => Buffer.from(`# clé\n${pem}`, "latin1"),
       "literal line breaks": (pem) => JSON.stringify(pem),
       "one line": (pem) => pem.replaceAll("\n", " "),
       "bare base64": bare,

@@ -147,7 +147,7 @@ describe("the users file", () => {
     const relay = await startRelay();
     writeFileSync(
       join(relay.folder, "users.yaml"),
-      `007:\n  password: ${HASH}\n  groups: [007, no, 1e3, null, " a ", "\${HOME}"]\n  sids: [s-1-5-32-544]`,
+      `007:\n  password: ${HASH}\n  groups: [007\u00a0, no, 1e3, null, " a ", "\${HOME}"]\n  sids: [s-1-5-32-544]`,
     );
     const { json } = await relay.identity(await relay.signIn("007"));
     expect([json.user, valuesOf(json, "group"), valuesOf(json, "sid")]).toEqual([

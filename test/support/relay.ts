@@ -61,9 +61,9 @@ export async function writeSetUp({ users = { alice: ALICE }, change = () => {} }
 }
 
 /** Runs the services of a settings file in this process, with a clock that can be moved and a log that can be read. */
-export async function runServices(file, { only = undefined, frontEnd = undefined } = {}) {
+export async function runServices(file, { only = undefined, frontEnd = undefined, offset = 0 } = {}) {
   const lines = [];
-  const clock = { offset: 0 };
+  const clock = { offset };
   const log = createLog("info", { write: (line) => lines.push(JSON.parse(line)) });
   const services = await buildServices(await readSettings(file, only), {
     log,
