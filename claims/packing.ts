@@ -5,7 +5,7 @@ import { type Claim, type ClaimGroup, type ClaimSet, groupClaims, MAX_CLAIMS } f
 import { MAX_RID, splitSid } from "./sid.js";
 
 export const MAX_INFLATED_BYTES = 8 * 1024 * 1024;
-export const MAX_PACKED_BYTES = 4 * 1024 * 1024;
+const MAX_PACKED_BYTES = 4 * 1024 * 1024;
 
 const LOWER_GUID = /^[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}$/;
 const UPPER_GUID = /^[0-9A-F]{8}(?:-[0-9A-F]{4}){3}-[0-9A-F]{12}$/;

@@ -36,8 +36,13 @@ export function receiverRoutes(receiver: Receiver): (scope: FastifyInstance) => 
       answer: (pass: Pass, request: FastifyRequest) => Buffer | Promise<Buffer>,
     ): RouteShorthandOptionsWithHandler => ({
       errorHandler: (error, _request, reply) => refuse(receiver, error, reply),
-      handler: async (request, reply) =>
-        sendJson(reply, await answer(await cookie.check(request.headers.cookie), request)),
+      handler(request, reply) {
+        // No promise is made for a known cookie with a known answer.
+        const pass = cookie.check(request.headers.cookie);
+        const body =
+          pass instanceof Promise ? pass.then((verified) => answer(verified, request)) : answer(pass, request);
+        return body instanceof Promise ? body.then((bytes) => sendJson(reply, bytes)) : void sendJson(reply, body);
+      },
     });
     scope.get(
       "/auth/identity",

@@ -3,7 +3,7 @@ import type { z } from "zod";
 import { SECOND } from "./clock.js";
 import { messageOf, RelayError, systemCodeOf } from "./errors.js";
 
-export const OUTBOUND_TIMEOUT = 10 * SECOND;
+const OUTBOUND_TIMEOUT = 10 * SECOND;
 const MAX_ANSWER_BYTES = 16 * 1024 * 1024;
 const MAX_REDIRECTS = 3;
 const MAX_RETRIES = 3;

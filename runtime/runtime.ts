@@ -14,6 +14,7 @@ export interface Runtime {
   readonly revocations: Revocations;
   /** The reading of the store's revocations. */
   readonly storeFeed: Feed;
+  readonly hasTrustedProxies: boolean;
   readonly isTrustedProxy: ProxyTrust;
   close(): Promise<void>;
 }
@@ -26,7 +27,16 @@ export async function openRuntime(settings: RuntimeSettings, log: Logger, now: C
     storeFeed.stop();
     await store.close();
   };
-  return { log, now, store, revocations, storeFeed, isTrustedProxy: trustProxies(settings.trustedProxies), close };
+  return {
+    log,
+    now,
+    store,
+    revocations,
+    storeFeed,
+    hasTrustedProxies: settings.trustedProxies.length > 0,
+    isTrustedProxy: trustProxies(settings.trustedProxies),
+    close,
+  };
 }
 
 export async function openStore(place: RuntimeSettings["store"], now: Clock, log: Logger): Promise<Store> {

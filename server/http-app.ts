@@ -23,7 +23,8 @@ export async function createApp(runtime: Runtime, tls?: { cert: string; key: str
   };
   const options: FastifyHttpOptions<Server> = {
     genReqId: () => `${instance}-${(++requests).toString(36)}`,
-    trustProxy: (address) => runtime.isTrustedProxy(address),
+    // Off where no proxy is listed, since it makes every request dearer.
+    trustProxy: runtime.hasTrustedProxies && ((address) => runtime.isTrustedProxy(address)),
     requestTimeout: MINUTE,
     rewriteUrl: rewriteCoveoAlias,
     frameworkErrors: (error, _request, reply) => sendFailure(runtime.log, error, reply),

@@ -53,7 +53,7 @@ function verdict({ visible, reason, entry, level, nearMisses }: Explanation): Ht
     html`<li>The ${miss.list} entry ${exactly(miss.entry)} ${DIFFERENCES[miss.difference]} your ${exactly(miss.yours)}.${miss.list === "deny" && " If it is meant for you, it is not working."}</li>`;
   return html`<div role="status" id="verdict">
 <p class="${visible ? "hint" : "alert"}"><strong>${visible ? "You can see it." : "You cannot see it."}</strong> ${REASONS[reason]} ${entry !== undefined && exactly(entry)}${level > 0 && ` (level ${level + 1})`}</p>
-${nearMisses.length > 0 && html`<h3>Near misses</h3><ul>${nearMisses.slice(0, MAX_NEAR_MISSES).map(nearMiss)}</ul>`}
+${nearMisses.length > 0 && html`<h3>Near misses</h3><ul class="spaced">${nearMisses.slice(0, MAX_NEAR_MISSES).map(nearMiss)}</ul>`}
 ${nearMisses.length > MAX_NEAR_MISSES && html`<p class="soft">And ${nearMisses.length - MAX_NEAR_MISSES} more.</p>`}
 </div>`;
 }

@@ -12,7 +12,7 @@ export interface PasswordHash extends Cost {
 }
 
 /** One of the scrypt settings that OWASP's Password Storage Cheat Sheet gives: 32 MiB, three passes. */
-export const DEFAULT_COST: Cost = { logN: 15, r: 8, p: 3 };
+const DEFAULT_COST: Cost = { logN: 15, r: 8, p: 3 };
 const MAX_MEMORY = 256 * 1024 * 1024;
 const PHC_STRING = /^\$scrypt\$ln=([1-9]\d?),r=([1-9]\d?),p=([1-9]\d?)\$([A-Za-z0-9+/]{11,86})\$([A-Za-z0-9+/]{43})$/;
 

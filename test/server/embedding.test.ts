@@ -88,14 +88,16 @@ it.each([[false], [true]])("the handler, mounted at a path in Express, behind a 
   const setUp = await underPrefix();
   const relay = await createHandler(setUp.options);
   const parser = express.urlencoded();
-  const app = express().use("/app", ...(isBehind ? [parser, relay] : [relay, parser]));
+  const app = express().use("/app", ...(isBehind ? [parser, relay] : [relay, parser]), (request, response) =>
+    response.json(relay.identity(request).user),
+  );
   const server = app.listen(setUp.ports.receiver, "127.0.0.1");
   cleanUp(() => relay.close().then(() => server.close()));
   const outcome = await setUp.signIn("guest").then(
-    () => "signed in",
+    async (agent) => (await agent.send(setUp.receiver)).json,
     (error) => error.message,
   );
-  expect(outcome).toContain(isBehind ? "before any body parser" : "signed in");
+  expect(outcome).toContain(isBehind ? "before any body parser" : "guest");
 });
 
 it("the JSON routes answer as docs/openapi.yaml says, each filter in its own spelling", async () => {
