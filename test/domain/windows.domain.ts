@@ -34,7 +34,7 @@ describe("Kerberos", () => {
     kinit(user);
     const relay = await startWith([NEGOTIATE, STAFF], {}, { frontEnd: searchRoutes });
     const page = await openProfile({
-      args: ["--auth-server-allowlist=id.test", "--disable-auth-negotiate-cname-lookup"],
+      args: ["--auth-server-allowlist=id.test"],
     });
     // Chromium leaves the first challenge after its launch unanswered.
     await page.goto(debugUrl(relay), { waitUntil: "commit" }).catch(() => {});

@@ -8,7 +8,11 @@ import { PASSWORD } from "./relay.js";
 function launchOptions(args = []) {
   // `*.test` names are truly different sites, and unlike localhost they get no leniency on plain HTTP.
   const rules = "--host-resolver-rules=MAP *.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1";
-  return { executablePath: locate("chromium"), args: [rules, "--no-proxy-server", ...args] };
+  // The test domain has its own hosts file and no way out. A mapped name would make Kerberos ask for HTTP/127.0.0.1.
+  return {
+    executablePath: locate("chromium"),
+    args: [...(process.env.TEST_DOMAIN ? [] : [rules]), "--no-proxy-server", ...args],
+  };
 }
 
 /** A page in an ordinary profile. The others are private ones, which have no preferences and never use Kerberos. */

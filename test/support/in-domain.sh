@@ -14,7 +14,8 @@ fi
 dir=$TEST_DOMAIN
 chmod 755 "$dir"
 ip link set lo up
-echo '127.0.0.1 localhost dc1.corp.example corp.example id.test search.test' >"$dir/hosts"
+# A line for each, since a browser asks for a ticket under the line's first name.
+printf '127.0.0.1 %s\n' 'localhost dc1.corp.example corp.example' id.test search.test >"$dir/hosts"
 mount --bind "$dir/hosts" /etc/hosts
 mount -t tmpfs tmpfs /run
 mkdir -p /run/samba "$dir/etc"
