@@ -16,7 +16,15 @@ const OF_ACTIVE_DIRECTORY = [
   "accountExpires",
   "pwdLastSet",
 ];
-const OF_OTHERS = ["gidNumber", "entryUUID", "pwdChangedTime", "pwdAccountLockedTime", "nsAccountLock", "shadowExpire"];
+const OF_OTHERS = [
+  "uid",
+  "gidNumber",
+  "entryUUID",
+  "pwdChangedTime",
+  "pwdAccountLockedTime",
+  "nsAccountLock",
+  "shadowExpire",
+];
 
 const ACCOUNT_DISABLED = 0x2;
 /** SAM_USER_OBJECT: people, and not computers or trusts. */

@@ -2,6 +2,7 @@ import { isIP } from "node:net";
 import type { SecureContext } from "node:tls";
 import { Client, type Entry, type Filter, InvalidCredentialsError } from "ldapts";
 import { withinTime } from "../../runtime/clock.js";
+import { pagePastEmptyPages } from "./paging.js";
 import { type DirectorySettings, needsStartTls } from "./settings.js";
 
 const PAGE_SIZE = 500;
@@ -56,6 +57,7 @@ export class Connection {
       connectTimeout: timeout,
       ...(url.protocol === "ldaps:" && { tlsOptions }),
     });
+    pagePastEmptyPages(client);
     const connection = new Connection(client);
     try {
       if (needsStartTls(url, settings)) {

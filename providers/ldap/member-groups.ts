@@ -27,8 +27,8 @@ export async function memberClaims(
     const { entries, references } = await through.search({ base, filter, attributes: [groupAttribute], paged: true });
     // The service account's password goes only to servers that the admin has listed.
     for (const reference of references.filter((each) => URL.canParse(each) && !visited.includes(each))) {
-      const { hostname, pathname } = new URL(reference);
-      const server = settings.referrals.find((each) => new URL(each).hostname.toLowerCase() === hostname.toLowerCase());
+      const { pathname } = new URL(reference);
+      const server = listedServer(settings.referrals, new URL(reference));
       if (server)
         entries.push(
           ...(await directory.at(server, (other) =>
@@ -41,7 +41,9 @@ export async function memberClaims(
   const containing = (dns: string[]): Filter[] =>
     dns.flatMap((dn) => [equals("member", dn), equals("uniqueMember", dn)]);
   const posix = [
-    ...account.texts(settings.userAttribute).map((uid) => equals("memberUid", uid)),
+    ...[...new Set([...account.texts("uid"), ...account.texts(settings.userAttribute)])].map((uid) =>
+      equals("memberUid", uid),
+    ),
     ...account.texts("gidNumber").map((gid) => equals("gidNumber", gid)),
   ];
 
@@ -70,4 +72,20 @@ export async function memberClaims(
       `This account has more than ${MAX_CLAIMS.toLocaleString("en-US")} groups.`,
     );
   return { group: [...groups.values()].flat() };
+}
+
+/** A referral may name a host's plain port where the list has its TLS one, so the port only decides between several. */
+function listedServer(listed: readonly string[], reference: URL): string | undefined {
+  const onHost = listed.filter((each) => new URL(each).hostname.toLowerCase() === reference.hostname.toLowerCase());
+  if (onHost.length <= 1) return onHost[0];
+  const portOf = ({ port, protocol }: URL): string => port || (protocol === "ldaps:" ? "636" : "389");
+  const server = onHost.find((each) => portOf(new URL(each)) === portOf(reference));
+  if (server) return server;
+  throw new RelayError(
+    "claims_incomplete",
+    `Several listed servers could be meant by a referral to ${reference.host}.`,
+    {
+      cure: "The admin should list that very port under `referrals`.",
+    },
+  );
 }

@@ -54,7 +54,7 @@ export async function windowsClaims(
   for (const sid of ownSids) unnamed.delete(sid);
   await resolve(connection, layout.dn);
 
-  const strangers = (): string[] => [...unnamed.keys()].filter((sid) => sid.startsWith("S-1-5-21-"));
+  const strangers = (): string[] => [...unnamed.keys()].filter((sid) => /^S-1-5-(?:21|32)-/.test(sid));
   for (const server of settings.referrals) {
     if (strangers().length === 0) break;
     await directory.at(server, async (other) => {

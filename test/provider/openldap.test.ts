@@ -6,7 +6,7 @@ import { Agent } from "../support/agent.js";
 import { describeReal } from "../support/describe-real.js";
 import { freePort, makeCertificate, scratchFolder, startProcess } from "../support/machine.js";
 import { locate } from "../support/real-servers.js";
-import { PASSWORD, startRelay } from "../support/relay.js";
+import { JSON_ONLY, PASSWORD, startRelay } from "../support/relay.js";
 import { valuesOf } from "../support/samples.js";
 
 const BASE = "dc=example,dc=org";
@@ -110,15 +110,16 @@ describeReal("slapd: OpenLDAP", () => {
     main = await startSlapd(BASE, entries, certificate);
   });
 
+  const directoryAt = (port) => ({
+    type: "ldap",
+    url: `ldap://127.0.0.1:${port}`,
+    ca: certificate.cert,
+    bindDn: `uid=svc,${BASE}`,
+    password: PASSWORD,
+    baseDn: BASE,
+  });
   function start(lookup = {}, { port } = main) {
-    const directory = {
-      type: "ldap",
-      url: `ldap://127.0.0.1:${port}`,
-      ca: certificate.cert,
-      bindDn: `uid=svc,${BASE}`,
-      password: PASSWORD,
-      baseDn: BASE,
-    };
+    const directory = directoryAt(port);
     const parts = {
       signIn: [{ name: "people", ...directory }],
       lookups: [{ name: "groups", for: "people", ...directory, ...lookup }],
@@ -132,6 +133,27 @@ describeReal("slapd: OpenLDAP", () => {
     for (const user of ["pat", "PAT", "pat@example.org"])
       expect(await groupsOf(relay, user)).toEqual(["Ring", "Sales, EMEA", "primary", "unique", "wheel", "Žene"]);
     expect((await relay.identity(await relay.signIn("PAT"))).json).toMatchObject({ user: "pat", name: "Pat Žagar" });
+  });
+
+  it("finds POSIX groups by uid, whichever attribute names the account", async () => {
+    const relay = await startRelay({
+      change(settings) {
+        settings.trustedProxies = ["127.0.0.1"];
+        settings.provider.signIn = [{ name: "proxy", type: "header" }];
+        settings.provider.lookups = [
+          { name: "groups", for: "proxy", ...directoryAt(main.port), userAttribute: "mail" },
+        ];
+      },
+    });
+    const agent = new Agent({ ...JSON_ONLY, "remote-user": "pat@example.org" });
+    expect(valuesOf((await agent.send(`${relay.provider}/claims?debug=1`)).json, "group")).toContain("wheel");
+  });
+
+  it("tells listed servers on one host apart by their ports", async () => {
+    const referrals = ["ldap://127.0.0.1:1", `ldap://127.0.0.1:${branch.port}`];
+    expect(await groupsOf(await start({ referrals }), "pat")).toContain("Far away");
+    const unclear = await start({ referrals: ["ldap://127.0.0.1:1", "ldap://127.0.0.1:2"] });
+    await expect(unclear.signIn("pat")).rejects.toThrow("claims_incomplete");
   });
 
   it("pages past the size limit, and fails where even paging is cut short", async () => {

@@ -1,0 +1,18 @@
+import type { Client } from "ldapts";
+
+/**
+ * RFC 2696 lets a page be empty, and ends a search only with an empty cookie. ldapts 8.2 stops at an empty page and
+ * reports success, which would drop the groups after it. It has no setting for that, so each such page is given a
+ * reference to nowhere.
+ */
+export function pagePastEmptyPages(client: Client): void {
+  const send: (message: unknown) => Promise<{ searchReferences?: unknown[] } | undefined> = Reflect.get(
+    client,
+    "_send",
+  ).bind(client);
+  Reflect.set(client, "_send", async (message: unknown) => {
+    const response = await send(message);
+    if (response?.searchReferences?.length === 0) response.searchReferences.push({ uris: [] });
+    return response;
+  });
+}
