@@ -1,5 +1,6 @@
 import { z } from "zod";
 import {
+  bracketsPair,
   cannotCombine,
   type Level,
   levelSettings,
@@ -39,10 +40,6 @@ function build(principals: string[], levels: Level[]): string {
 }
 
 function isBalanced(expression: string): boolean {
-  let depth = 0;
-  for (const character of expression.replace(/'[^']*'/g, "")) {
-    if (character === "(") depth++;
-    if (character === "'" || (character === ")" && --depth < 0)) return false;
-  }
-  return depth === 0;
+  const bare = expression.replace(/'[^']*'/g, "");
+  return !bare.includes("'") && bracketsPair(bare);
 }

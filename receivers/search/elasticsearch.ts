@@ -41,7 +41,7 @@ export const elasticsearch = {
     const { knn } = body;
     const nearest = knn === undefined ? {} : { knn: Array.isArray(knn) ? knn.map(narrow) : narrow(Object(knn)) };
     // Hits of `query` and of `knn` are joined by OR, so a search by `knn` alone must not get a query.
-    if (knn !== undefined && body.query === undefined) return { ...body, ...nearest };
+    if ([knn ?? []].flat().length > 0 && body.query === undefined) return { ...body, ...nearest };
     return { ...body, ...nearest, query: { bool: { must: [body.query ?? { match_all: {} }], filter: [filter] } } };
   },
 };
@@ -60,7 +60,7 @@ function build(principals: string[], levels: Level[], missingIsPublic: boolean):
 /** A `global` aggregation ignores the query, and `min_doc_count: 0` lists the terms of documents outside it. */
 function looksBeyondQuery({ aggs, aggregations }: Clause): boolean {
   const all: Clause[] = [aggs, aggregations].flatMap((each) => Object.values(Object(each))).map(Object);
-  return all.some(
-    (each) => "global" in each || String(Object(each.terms).min_doc_count) === "0" || looksBeyondQuery(each),
-  );
+  const listsEmptyTerms = ([kind, options]: [string, unknown]): boolean =>
+    /terms$|^significant_text$/.test(kind) && !(Number(Object(options).min_doc_count ?? 1) >= 1);
+  return all.some((each) => "global" in each || Object.entries(each).some(listsEmptyTerms) || looksBeyondQuery(each));
 }

@@ -105,3 +105,13 @@ export function unsupported(principal: string, why: string): RelayError {
 export function cannotCombine(why: string): RelayError {
   return new RelayError("query_refused", `The query cannot be trimmed: ${why}.`);
 }
+
+/** For an expression whose strings have been taken out. */
+export function bracketsPair(expression: string): boolean {
+  let depth = 0;
+  for (const character of expression) {
+    if (character === "(") depth++;
+    if (character === ")" && --depth < 0) return false;
+  }
+  return depth === 0;
+}

@@ -21,6 +21,10 @@ const MANIFOLDCF_LEVELS = ["share", "parent", "document"].map((level) => ({
 /** `{!bool}` takes request parameters of these names as clauses that it lacks, which would change its meaning. */
 const RESERVED = /^(?:must|must_not|should|filter|claimsRelay\w*)$/;
 
+/** These read documents or terms without regard to `fq`. */
+const UNFILTERED = /^(?:mlt|terms|suggest|spellcheck|expand\.fq)$/;
+const LEAST_COUNT = /^(?:f\..+\.)?facet\.(?:pivot\.)?mincount$/;
+
 export const solr = {
   settings: z
     .strictObject({ ...levelSettings(DOTTED_NAME), preset: z.literal("manifoldcf").optional() })
@@ -39,9 +43,19 @@ export const solr = {
   combine(filter: Parameters, parameters: Parameters): Parameters {
     const clash = Object.keys(parameters).find((name) => RESERVED.test(name));
     if (clash) throw cannotCombine(`its parameter \`${clash}\` would change the filter`);
-    return { ...parameters, ...filter, fq: [filter.fq ?? [], parameters.fq ?? []].flat() };
+    const [leak] = Object.entries(parameters).find(looksBeyondFilter) ?? [];
+    if (leak) throw cannotCombine(`its parameter \`${leak}\` would read documents that the filter hides`);
+    // By default a facet also lists the terms that only hidden documents have.
+    const facets = "facet.field" in parameters && { "facet.mincount": "1" };
+    return { ...facets, ...parameters, ...filter, fq: [filter.fq ?? [], parameters.fq ?? []].flat() };
   },
 };
+
+function looksBeyondFilter([name, given]: [string, string | string[]]): boolean {
+  const values = [given].flat().map(String);
+  if (LEAST_COUNT.test(name)) return values.some((value) => !(Number(value) >= 1));
+  return UNFILTERED.test(name) && values.some((value) => value !== "false");
+}
 
 function build(principals: string[], levels: Level[], openMarker: string | undefined): Parameters {
   const parameters: Parameters = {};

@@ -86,6 +86,19 @@ describe("combine", () => {
     ["azure", "a eq ')"],
     ["solr", { must: "*:*" }],
     ["solr", { claimsRelay0: "x" }],
+    ["solr", { mlt: "true" }],
+    ["solr", { "expand.fq": "*:*" }],
+    ["solr", { "f.title.facet.mincount": "0" }],
+    ...[
+      "a) OR (true",
+      "a = ')",
+      "a /* b",
+      "a = $$(",
+      "a /* /* */ ( */ ) OR (b /* /* */ ) */",
+      "a$$) OR (b$$",
+      "a = E'\\'(') OR (b = E'\\')'",
+    ].map((text) => ["postgresql", { text, values: [] }]),
+    ["elasticsearch", { aggs: { a: { multi_terms: { min_doc_count: "0.0" } } } }],
     ["elasticsearch", { suggest: {} }],
     ["elasticsearch", { aggs: { all: { global: {} } } }],
     ["elasticsearch", { aggs: { a: { aggs: { b: { terms: { field: "f", min_doc_count: 0 } } } } } }],
@@ -96,6 +109,23 @@ describe("combine", () => {
     ["caml", "<Where>"],
   ])("refuses for %s the query %j, which the filter could not hold", (engine, query) => {
     expect(() => combine(engine, createFilter({ engine })(null), query)).toThrow(refusal("query_refused"));
+  });
+
+  it("takes brackets inside PostgreSQL's strings, names and comments", () => {
+    const text = `a = ')' AND "b)" = $1 AND c = $x$)$x$ AND d = E'\\')' /* ) */ -- )`;
+    expect(combine("postgresql", { text: "F", values: [] }, { text, values: [1] }).text).toBe(`F AND (${text}\n)`);
+  });
+
+  it("keeps hidden documents' terms out of Solr's facets", () => {
+    expect(combine("solr", { fq: "F" }, { "facet.field": "tag" })).toEqual({
+      "facet.field": "tag",
+      "facet.mincount": "1",
+      fq: ["F"],
+    });
+  });
+
+  it("filters a search whose list of vectors is empty", () => {
+    expect(combine("elasticsearch", { match_none: {} }, { knn: [] }).query.bool.filter).toEqual([{ match_none: {} }]);
   });
 
   it("filters a vector search too", () => {
