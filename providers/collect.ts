@@ -27,7 +27,7 @@ export async function collectClaims(
     throw new RelayError("account_invalid", `The sign-in "${signIn.name}" gave no usable user name.`);
   }
   const applying = lookups.filter(({ entry }) => entry.for.includes(signIn.name));
-  if (account.groupsWithheld && !applying.some(({ entry }) => entry.suppliesWithheldGroups)) {
+  if (account.withheldGroupTypes && !applying.some(({ entry }) => entry.suppliesWithheldGroups)) {
     throw new RelayError(
       "groups_overage",
       "The identity provider left out this account's groups, because there are too many.",
@@ -43,8 +43,10 @@ export async function collectClaims(
     const found = await withFacts({ lookup: entry.name }, () => lookup.find({ signIn, claims }));
     claims = claims.concat(claimsFrom(entry.name, found));
     // Otherwise a deny that names the sign-in's group would miss exactly the people with many groups.
-    if (account.groupsWithheld && entry.suppliesWithheldGroups)
-      claims = claims.concat(claimsFrom(signIn.name, { claims: { group: found.claims.group ?? [] } }));
+    if (entry.suppliesWithheldGroups) {
+      for (const type of account.withheldGroupTypes ?? [])
+        claims = claims.concat(claimsFrom(signIn.name, { claims: { [type]: found.claims.group ?? [] } }));
+    }
     name ||= found.name;
     email ||= found.email;
   }

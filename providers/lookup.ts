@@ -85,15 +85,16 @@ export function parseAccountName(whole: string): AccountName {
 }
 
 /** The name to look the person up by, once it is known that their sign-in may speak for it. */
-export function nameToMatch({ domains }: MatchSettings, subject: Subject, type: string): AccountName {
+export function nameToMatch(settings: MatchSettings, subject: Subject, type: string): AccountName {
   const name = parseAccountName(soleClaim(subject, type));
-  const allowed = domains(subject.signIn.name);
-  const isTrustedAsItIs = name.domain === undefined && subject.signIn.naming !== "federated";
-  if (allowed && !isTrustedAsItIs && !allowed.includes(name.domain ?? "")) {
-    throw new RelayError(
-      "domain_refused",
-      `The sign-in "${subject.signIn.name}" may not speak for ${quote(name.whole)}.`,
-    );
-  }
+  requireListedDomain(settings, subject.signIn, name);
   return name;
+}
+
+export function requireListedDomain({ domains }: MatchSettings, signIn: SignInEntry, name: AccountName): void {
+  const allowed = domains(signIn.name);
+  const isTrustedAsItIs = name.domain === undefined && signIn.naming !== "federated";
+  if (allowed && !isTrustedAsItIs && !allowed.includes(name.domain ?? "")) {
+    throw new RelayError("domain_refused", `The sign-in "${signIn.name}" may not speak for ${quote(name.whole)}.`);
+  }
 }

@@ -12,8 +12,8 @@ export interface Account {
   readonly email?: string | undefined;
   /** Values by claim type. The `user` and `email` above are added to them. */
   readonly claims: Readonly<Record<string, readonly string[]>>;
-  /** The upstream said that there are more groups than it sent. */
-  readonly groupsWithheld?: boolean;
+  /** Set if the upstream said that there are more groups than it sent: the claim types that they would have filled. */
+  readonly withheldGroupTypes?: readonly string[] | undefined;
 }
 
 export interface PasswordAccount extends Account {
@@ -136,6 +136,8 @@ export interface SignInEntry {
   readonly label?: string | undefined;
   /** A `federated` source could assert any name, so a look-up must be told its domains. */
   readonly naming?: "kerberos" | "federated";
+  /** Where a federated source's signing keys come from. */
+  readonly trustedFrom?: string;
   readonly takesPassword?: boolean;
   keyFiles?(dataFolder: string): KeyPairFiles;
   open(context: SignInContext): Promise<SignIn>;

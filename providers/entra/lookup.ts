@@ -4,7 +4,7 @@ import { quote, RelayError } from "../../runtime/errors.js";
 import { call, jsonOf, upstreamFault } from "../../runtime/outbound.js";
 import { readAllPages } from "../../runtime/paging.js";
 import type { Runtime } from "../../runtime/runtime.js";
-import { type Lookup, nameToMatch, type Subject, soleClaim } from "../lookup.js";
+import { type Lookup, nameToMatch, parseAccountName, requireListedDomain, type Subject, soleClaim } from "../lookup.js";
 import { BY_OBJECT_ID, type EntraSettings, GUID } from "./settings.js";
 
 const tokenSchema = z.object({ access_token: z.string(), expires_in: z.coerce.number() });
@@ -64,6 +64,7 @@ export function entraLookup(settings: EntraSettings, { now }: Runtime): Lookup {
   return {
     async find(subject) {
       const user = await readUser(keyOf(subject, settings));
+      requireListedDomain(settings, subject.signIn, parseAccountName(user.userPrincipalName));
       if (!user.accountEnabled)
         throw new RelayError("account_disabled", `The account ${quote(user.userPrincipalName)} is disabled.`);
       // The link in an overage signal is never followed: it comes from outside, and the token would go with it.

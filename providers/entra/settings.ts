@@ -28,7 +28,12 @@ export function entraSettings() {
       ...settings,
       matches,
       suppliesWithheldGroups: true,
-      objection: (signIn) => (matches(signIn.name) === BY_OBJECT_ID ? undefined : needsDomains(settings, signIn)),
+      // An object id is no secret, so only the tenant itself is believed about one.
+      objection: (signIn) =>
+        matches(signIn.name) === BY_OBJECT_ID &&
+        signIn.trustedFrom?.toLowerCase().startsWith(`${settings.loginUrl}/${settings.tenant}/`)
+          ? undefined
+          : needsDomains(settings, signIn),
       open: async (runtime) => (await import("./lookup.js")).entraLookup(settings, runtime),
     };
   });

@@ -58,10 +58,17 @@ const OVERAGE_SIGNAL = "http://schemas.microsoft.com/claims/groups.link";
 
 /** For SAML and WS-Federation: the settings' mapping, and the usual names for every type that it leaves out. */
 export function mapAssertion(statement: Statement, mapping: ClaimMapping): Account {
+  const whole = { ...USUAL_NAMES, ...mapping };
   return {
-    ...mapStatement(statement, { ...USUAL_NAMES, ...mapping }),
-    groupsWithheld: statement.attributes.has(OVERAGE_SIGNAL),
+    ...mapStatement(statement, whole),
+    withheldGroupTypes: statement.attributes.has(OVERAGE_SIGNAL) ? typesFedByGroups(whole) : undefined,
   };
+}
+
+export function typesFedByGroups({ user: _user, name: _name, ...types }: ClaimMapping): string[] {
+  return Object.entries(types).flatMap(([type, names]) =>
+    names.includes("groups") || names.includes(`${MICROSOFT}/groups`) ? [type] : [],
+  );
 }
 
 export function mapStatement({ subject, attributes }: Statement, mapping: ClaimMapping): Account {

@@ -1,6 +1,6 @@
 import { quote, RelayError } from "../../runtime/errors.js";
 import { isSection } from "../../runtime/yaml-file.js";
-import { type ClaimMapping, mapStatement } from "../federation/claim-mapping.js";
+import { type ClaimMapping, mapStatement, typesFedByGroups } from "../federation/claim-mapping.js";
 import type { Account } from "../sign-in.js";
 
 type Claims = Readonly<Record<string, unknown>>;
@@ -43,7 +43,10 @@ export function mapOidcClaims(subject: string, documents: readonly Claims[], giv
   const groupsWithheld =
     elsewhere.includes("groups") ||
     documents.some(({ hasgroups }) => hasgroups !== undefined && String(hasgroups) !== "false");
-  return { ...mapStatement({ subject, attributes }, mapping), groupsWithheld };
+  return {
+    ...mapStatement({ subject, attributes }, mapping),
+    withheldGroupTypes: groupsWithheld ? typesFedByGroups(mapping) : undefined,
+  };
 }
 
 /** Entra has no `email_verified`, and lets a tenant set any address: only `xms_edov` says that it owns the domain. */

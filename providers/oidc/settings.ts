@@ -32,6 +32,7 @@ export function oidcSettings() {
     (settings): SignInEntry => ({
       ...settings,
       naming: "federated",
+      trustedFrom: String(settings.issuer),
       open: async (context) => (await import("./sign-in.js")).oidcSignIn(settings, context),
     }),
   );

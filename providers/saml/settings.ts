@@ -33,6 +33,7 @@ export function samlSettings(scope: SettingsScope) {
     (settings): SignInEntry => ({
       ...settings,
       naming: "federated",
+      trustedFrom: String(settings.metadata),
       keyFiles: (folder) => samlKeyFiles(settings.name, folder),
       open: async (context) => (await import("./sign-in.js")).openSamlSignIn(settings, context),
     }),

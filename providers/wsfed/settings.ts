@@ -11,6 +11,7 @@ export function wsfedSettings(scope: SettingsScope) {
       (settings): SignInEntry => ({
         ...settings,
         naming: "federated",
+        trustedFrom: String(settings.metadata),
         open: async (context) => (await import("./sign-in.js")).openWsFedSignIn(settings, context),
       }),
     );

@@ -149,6 +149,22 @@ describeReal("Chromium: OpenID Connect against oidc-provider", () => {
     ]);
   });
 
+  it("refills every type that the withheld groups are mapped to", async () => {
+    const graph = await startGraph();
+    const relay = await start(OVERAGE, { source: { claims: { role: "groups" } }, lookups: [entraLookup(graph)] });
+    expect((await identityOf(await signIn(relay), relay)).principals).toContain(`partner:role:${graph.groups[0]}`);
+  });
+
+  it("believes another identity provider's object id only within the listed domains", async () => {
+    const graph = await startGraph();
+    const startWith = (domains) => start(OVERAGE, { lookups: [entraLookup(graph, { domains })] });
+    expect(await errorCodeOn(await signIn(await startWith("partner.test")))).toBe("domain_refused");
+    await expect(startWith(undefined)).rejects.toMatchObject({
+      code: "settings_invalid",
+      message: expect.stringContaining("`domains`"),
+    });
+  });
+
   it.each([
     [{ brokenPage: 3 }, {}, "upstream_unavailable"],
     [{ linkTo: "http://127.0.0.1:1" }, {}, "upstream_unavailable"],
@@ -177,7 +193,7 @@ it.each([
 });
 
 it("never reads groups that it cannot see as no groups", () => {
-  expect(mapOidcClaims("sub", [{ _claim_names: { groups: "src1" } }], {}).groupsWithheld).toBe(true);
+  expect(mapOidcClaims("sub", [{ _claim_names: { groups: "src1" } }], {}).withheldGroupTypes).toEqual(["group"]);
   for (const claims of [{ groups: [{ id: 1 }] }, { realm_access: "text" }, { _claim_names: { roles: "src1" } }]) {
     expect(() => mapOidcClaims("sub", [claims], {})).toThrow(expect.objectContaining({ code: "claims_incomplete" }));
   }

@@ -9,6 +9,7 @@ export const entraLookup = ({ url }, more) => ({
   name: "entra",
   type: "entra",
   for: "partner",
+  domains: "x.test",
   tenant: TENANT,
   clientId: "app",
   clientSecret: "app-secret",
