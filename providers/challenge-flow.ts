@@ -7,6 +7,7 @@ import { onwardPage } from "../views/transit.js";
 import { deliver } from "./deliver.js";
 import { type Errand, errandUrl } from "./errand.js";
 import type { Provider } from "./provider.js";
+import { recordSignIn } from "./session.js";
 import type { ChallengeSignIn, Source } from "./sign-in.js";
 
 export function tokenFor({ scheme }: ChallengeSignIn, { headers }: FastifyRequest): Buffer | undefined {
@@ -52,5 +53,5 @@ export async function runChallenge(
   }
   if (!outcome.account) return challenge(outcome.token);
   if (outcome.token) reply.header("www-authenticate", `${signIn.scheme} ${outcome.token}`);
-  return deliver(provider, reply, errand, { source, account: outcome.account });
+  return deliver(provider, reply, errand, await recordSignIn(provider, reply, source, { account: outcome.account }));
 }

@@ -8,7 +8,7 @@ import { type Errand, errandUrl } from "./errand.js";
 import { showSignInPage } from "./password-flow.js";
 import type { Provider } from "./provider.js";
 import { beginVisit } from "./redirect-flow.js";
-import { resumeSession } from "./session.js";
+import { recordSignIn, resumeSession } from "./session.js";
 import { isKind, type PasswordSignIn, type RequestSignIn, type Source } from "./sign-in.js";
 
 /** Finds out who this is: by the session, by the one sign-in that fits, or by asking the person to choose. */
@@ -62,7 +62,8 @@ async function identify(
     reply.request.raw,
     errandUrl(provider, errand, { source: name, returned: "1" }),
   );
-  if (!(outcome instanceof URL)) return deliver(provider, reply, errand, { source, account: outcome });
+  if (!(outcome instanceof URL))
+    return deliver(provider, reply, errand, await recordSignIn(provider, reply, source, { account: outcome }));
   if (field(reply.request.query, "returned") === undefined) return sendRedirect(reply, outcome.href);
   throw new RelayError("login_loop", `The browser came back from ${outcome.host} without being signed in there.`, {
     cure: "Allow cookies for this site. The admin should check that the site's sign-in sets a cookie for this host.",

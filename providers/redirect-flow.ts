@@ -11,7 +11,7 @@ import { onwardPage, postingPage } from "../views/transit.js";
 import { deliver } from "./deliver.js";
 import { type Errand, errandFacts, errandFromNote, errandToNote } from "./errand.js";
 import type { Provider } from "./provider.js";
-import { recordUpstreamSession } from "./session.js";
+import { recordSignIn } from "./session.js";
 import type { Departure, Message, RedirectSignIn, Source, Visit } from "./sign-in.js";
 
 const REPOSTED = "reposted";
@@ -57,13 +57,17 @@ export async function finishVisit(
     await useOnce(provider, genuine.id === undefined ? visit.nonce : digestOf(`${source.name} ${genuine.id}`));
     return genuine;
   });
-  return deliver(provider, reply, errand, await recordUpstreamSession(provider, reply, source, answer));
+  return deliver(provider, reply, errand, await recordSignIn(provider, reply, source, answer));
 }
 
 /** Call only for a genuine message, so that strangers cannot fill the store. */
 export async function useOnce({ runtime }: Provider, key: string): Promise<void> {
   if (await runtime.store.add("used", key, "", runtime.now() + USED_FOR)) return;
-  throw new RelayError("response_replayed", "This message of the identity provider has been used already.");
+  throw replayed();
+}
+
+export function replayed(): RelayError {
+  return new RelayError("response_replayed", "This message of the identity provider has been used already.");
 }
 
 export function depart(reply: FastifyReply, { url, fields }: Departure): FastifyReply {

@@ -1,5 +1,5 @@
 // The provider's session: a signed cookie that names the user and holds no claims. After a password it signs the
-// person in again; after a visit to an upstream it only remembers what is needed to sign out.
+// person in again; after any other sign-in it only remembers what is needed to sign out.
 
 import type { FastifyReply, FastifyRequest } from "fastify";
 import { z } from "zod";
@@ -38,18 +38,19 @@ export async function startSession(
   source: Source,
   account: PasswordAccount,
 ): Promise<SignedIn> {
-  const { sessionLifetime } = provider.settings;
+  const { lifetime, sessionLifetime } = provider.settings;
   if (sessionLifetime === 0) return { source, account };
   const { sid, startedAt } = await writeSession(
     provider,
     reply,
     { source: source.name, user: account.user, stamp: account.passwordStamp },
-    sessionLifetime,
+    // Past `sessionLifetime` it signs nobody in, and is kept so that a sign-out can end the last tokens that it gave.
+    sessionLifetime + lifetime,
   );
   return { source, account, sessionId: sid, authenticatedAt: startedAt };
 }
 
-export async function recordUpstreamSession(
+export async function recordSignIn(
   provider: Provider,
   reply: FastifyReply,
   source: Source,
@@ -122,9 +123,8 @@ async function writeSession(
   lifetime: number,
 ): Promise<Session> {
   const { settings, runtime, cookies } = provider;
-  // Signing in again, say in another tab, continues the session, so that one sign-out still ends all that it gave.
-  const earlier = await readSession(provider, reply.request);
-  const sid = earlier?.source === who.source && earlier.user === who.user ? earlier.sid : randomSecret(9);
+  // Any new sign-in in this browser keeps the id, so that one sign-out still ends all that the browser was given.
+  const sid = (await readSession(provider, reply.request))?.sid ?? randomSecret(9);
   const startedAt = runtime.now();
   const session: Session = { v: 1, aud: settings.url, startedAt, endsAt: startedAt + lifetime, sid, ...who };
   cookies.set(

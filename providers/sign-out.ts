@@ -9,7 +9,7 @@ import { sendPage } from "../views/page.js";
 import { signedOutPage } from "../views/sign-out.js";
 import { findReceiver } from "./listed-receivers.js";
 import type { Provider } from "./provider.js";
-import { depart, messageOf, useOnce } from "./redirect-flow.js";
+import { depart, messageOf, replayed, useOnce } from "./redirect-flow.js";
 import { endSession } from "./session.js";
 import { isKind, type RedirectSignIn, type Source } from "./sign-in.js";
 
@@ -48,12 +48,15 @@ export async function hearSignOut(
   const notice = await withFacts({ source: source.name }, () => source.signIn.readSignOut(message));
   if (notice.ends) {
     // Played again later, the message would end the sign-ins that came after it.
-    await useOnce(provider, digestOf(`${source.name} logout ${notice.ends.id}`));
+    const key = digestOf(`${source.name} logout ${notice.ends.id}`);
+    if ((await runtime.store.get("used", key)) !== undefined) throw replayed();
     await runtime.revocations.revoke(
       subjectId(source.name, notice.ends.subject),
       runtime.now() + settings.lifetime,
       runtime.now(),
     );
+    // Only now, so that the message can be sent again if the store failed.
+    await useOnce(provider, key);
     audit(
       runtime.log,
       reply.request,

@@ -110,6 +110,12 @@ keys
   .allowUnknownOption()
   .action(async (id) => (await keyCommands()).retire(id, keys.optsWithGlobals()));
 keys
+  .command("announce")
+  .description("tell the store of keys that were retired while it was down")
+  .argument("<kid...>")
+  .allowUnknownOption()
+  .action(async (ids) => (await keyCommands()).announce(ids, keys.optsWithGlobals()));
+keys
   .command("reset")
   .description("replace all keys, after a leak; signs everyone out")
   .action(async () => (await keyCommands()).reset(keys.optsWithGlobals()));

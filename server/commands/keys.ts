@@ -4,7 +4,7 @@ import { resetKeys, retireKey, roleOf, rotateKeys } from "../../keys/rotation.js
 import { signingKeyFiles } from "../../providers/settings.js";
 import { decryptionKeyFiles } from "../../receivers/settings.js";
 import { DAY, describeDuration, SECOND } from "../../runtime/clock.js";
-import { messageOf, RelayError } from "../../runtime/errors.js";
+import { messageOf, quote, RelayError } from "../../runtime/errors.js";
 import { createLog } from "../../runtime/log.js";
 import { openRuntime } from "../../runtime/runtime.js";
 import { readSettings, type Settings } from "../settings.js";
@@ -73,6 +73,20 @@ export async function reset(options: KeyOptions): Promise<void> {
   ]);
 }
 
+/** For keys that left the files while the store was down. */
+export async function announce(ids: string[], options: KeyOptions): Promise<void> {
+  const ring = await keyringOf(options);
+  const { publicKeys } = await openKeyPair(ring.files, Date.now());
+  const malformed = ids.find((id) => !/^[\w-]{43}$/.test(id));
+  if (malformed !== undefined) throw new RelayError("key_not_found", `${quote(malformed)} is not a key id.`);
+  const listed = publicKeys.find(({ id }) => ids.includes(id));
+  if (listed)
+    throw new RelayError("key_in_use", `${listed.id} is still in the key files.`, {
+      cure: "Use `keys retire` for it.",
+    });
+  await show(ring, options, await announceRetired(ids, ring));
+}
+
 /** Through the store and the signed list, this reaches instances whose key files are behind. */
 async function announceRetired(ids: readonly string[], { settings }: Keyring): Promise<string[]> {
   const runtime = await openRuntime(settings, createLog("silent"));
@@ -81,7 +95,9 @@ async function announceRetired(ids: readonly string[], { settings }: Keyring): P
     return [];
   } catch (error) {
     process.exitCode = 1;
-    return [`The retirement is not in the store, so only new key files will spread it. ${messageOf(error)}`];
+    return [
+      `The retirement is not in the store, so only new key files will spread it. ${messageOf(error)} Once the store is back, run: claims-relay keys announce ${ids.join(" ")}`,
+    ];
   } finally {
     await runtime.close();
   }

@@ -12,12 +12,23 @@ function start(trustedProxies) {
 }
 const ask = (relay, headers) => new Agent({ ...JSON_ONLY, ...headers }).send(`${relay.provider}/claims?debug=1`);
 
-it("signs in the user whom a trusted proxy names, in UTF-8, and keeps no session", async () => {
+it("signs in the user whom a trusted proxy names, in UTF-8, and is not resumed without the header", async () => {
   const relay = await start(["127.0.0.0/24"]);
   const agent = new Agent({ "remote-user": Buffer.from("CORP\\žiga").toString("latin1") });
   await relay.form(agent);
   expect((await relay.identity(agent)).json.principals).toEqual(["windows:user:CORP\\žiga"]);
-  expect(agent.jar(relay.provider).size).toBe(0);
+  const cookie = `relay_session=${agent.jar(relay.provider).get("relay_session")}`;
+  expect((await ask(relay, { cookie })).code).toBe("header_invalid");
+});
+
+it("ends at sign-out every token that this browser was given, for whichever user", async () => {
+  const relay = await start(["127.0.0.1"]);
+  const first = new Agent({ "remote-user": "alice" });
+  await relay.form(first);
+  const cookie = `relay_session=${first.jar(relay.provider).get("relay_session")}`;
+  const second = await ask(relay, { "remote-user": "bob", cookie });
+  await new Agent({ cookie: second.headers["set-cookie"][0].split(";")[0] }).send(`${relay.provider}/logout`);
+  expect((await relay.identity(first)).code).toBe("signed_out");
 });
 
 it("believes nobody else, whatever address they claim", async () => {

@@ -161,6 +161,17 @@ describe("signing out", () => {
     expect((await relay.form(copy)).body).toContain('name="password"');
   });
 
+  it("ends a token that outlives its session", async () => {
+    const relay = await startRelay({
+      change: (settings) => Object.assign(settings.provider, { sessionLifetime: "1m" }),
+    });
+    const agent = await relay.signIn();
+    relay.clock.offset = 120_000;
+    expect((await relay.form(agent.clone())).body).toContain('name="password"');
+    await agent.send(`${relay.provider}/logout`);
+    expect((await relay.identity(agent)).code).toBe("signed_out");
+  });
+
   it("reaches another receiver that shares the store", async () => {
     const relay = await startRelay();
     const twin = await writeSetUp({
@@ -302,7 +313,7 @@ describe("a proxy's questions", () => {
     const relay = await startRelay({ users: { "CORP\\žiga": { name: "Žiga\r\nX: 100%", email: "z@example.com" } } });
     const agent = await relay.signIn("CORP\\žiga");
     for (const method of ["GET", "HEAD", "POST", "PUT", "DELETE", "OPTIONS", "PROPFIND"]) {
-      for (const path of ["check", "forward", "check/appended?x=1"]) {
+      for (const path of ["check", "forward", "check/appended?x=1", "check/caf%E9"]) {
         const headers = { "content-type": "nonsense", "content-length": 1, "remote-user": "root" };
         expect(await agent.send(`${relay.receiver}/auth/${path}`, { method, headers, body: "{" })).toMatchObject({
           status: 200,

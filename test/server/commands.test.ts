@@ -1,5 +1,5 @@
 import { spawnSync } from "node:child_process";
-import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, it } from "vitest";
 import { matchesHash, parsePasswordHash } from "../../providers/users/password-hash.js";
@@ -54,6 +54,19 @@ it("keys warns of what it may break, and takes an id that starts with a hyphen",
   expect(keys("retire", current.kid)).toMatchObject({ status: 1, stderr: expect.stringContaining("[key_in_use]") });
   expect(JSON.parse(keys("retire", "-hV_abc", "--json").stdout).code).toBe("key_not_found");
   expect(keys("reset").stdout).not.toContain(current.kid);
+});
+
+it("can announce a reset that the store missed", async () => {
+  const { folder } = await writeSetUp();
+  const keys = (...args) => runCommand(["keys", ...args], { cwd: folder });
+  const old = JSON.parse(keys("list", "--json").stdout).keys.map(({ kid }) => kid);
+  expect(keys("announce", old[0]).stderr).toContain("[key_in_use]");
+  const store = join(folder, "data/store");
+  writeFileSync(store, "");
+  expect(keys("reset")).toMatchObject({ status: 1, stderr: expect.stringContaining(`keys announce ${old.join(" ")}`) });
+  rmSync(store);
+  expect(keys("announce", ...old).status).toBe(0);
+  expect(readdirSync(join(store, "revocations"))).toHaveLength(2);
 });
 
 it("names a port that is taken", async () => {
