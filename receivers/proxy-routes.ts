@@ -45,7 +45,7 @@ function personHeaders({ user, source, name = "", email = "" }: Person): Record<
   };
 }
 
-function askedOf({ url, method, headers }: FastifyRequest, route: string): Asked {
+function askedOf({ originalUrl: url, method, headers }: FastifyRequest, route: string): Asked {
   const first = (...names: string[]): string | undefined =>
     names.map((name) => firstHeader(headers, name)).find(Boolean);
   const appended = url.slice(url.indexOf(route) + route.length);

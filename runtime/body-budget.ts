@@ -10,16 +10,23 @@ let underWay = 0;
 
 /** For a route to which anyone may post a large body. Together they get a fixed amount of memory; small ones always pass. */
 export function largeBody(bodyLimit = MAX_POSTED_BYTES) {
-  const onRequest = ({ headers }: FastifyRequest, reply: FastifyReply, next: HookHandlerDoneFunction): void => {
+  const onRequest = ({ headers, socket }: FastifyRequest, reply: FastifyReply, next: HookHandlerDoneFunction): void => {
     const size = headers["transfer-encoding"] === undefined ? Number(headers["content-length"] ?? 0) : bodyLimit;
     const isCounted = size > SMALL_BODY_BYTES && size <= bodyLimit;
     const isRefused = isCounted && underWay + size > MAX_BYTES_UNDER_WAY;
     if (isRefused) reply.header("connection", "close");
-    else if (isCounted) {
+    else if (isCounted && !socket.destroyed) {
+      let isReleased = false;
       underWay += size;
-      reply.raw.once("close", () => {
+      // A reply that is still queued behind another on its connection is never closed.
+      const release = (): void => {
+        if (isReleased) return;
+        isReleased = true;
         underWay -= size;
-      });
+        socket.off("close", release);
+      };
+      reply.raw.once("close", release);
+      socket.once("close", release);
     }
     next(isRefused ? busy() : undefined);
   };

@@ -15,7 +15,12 @@ export function userId(source: string | undefined, name: string): string {
 /** Every id that revokes a person with these names. `alice` also stands for `CORP\alice` and `alice@corp.example`. */
 export function userIds(source: string, names: readonly string[]): string[] {
   const forms = new Set(
-    names.flatMap((name) => [name, name.replace(/^.*[\\|]/s, ""), name.replace(/^.*[\\|]|@.*$/gs, "")]),
+    names.flatMap((name) => [
+      name,
+      name.replace(/^.*\|/s, ""),
+      name.replace(/^.*[\\|]/s, ""),
+      name.replace(/^.*[\\|]|@.*$/gs, ""),
+    ]),
   );
   return [...forms].flatMap((name) => [userId(undefined, name), userId(source, name)]);
 }

@@ -1,11 +1,12 @@
 import type { Logger } from "pino";
-import { type Clock, MINUTE } from "./clock.js";
+import { type Clock, MINUTE, SECOND, withinTime } from "./clock.js";
 import { RelayError } from "./errors.js";
 import { keepReloading } from "./reloading.js";
 import type { Store } from "./store.js";
 
 /** Covers an instance whose clock is behind that of the one that wrote the entry. */
 const CLOCK_MARGIN = 10 * MINUTE;
+const READ_LIMIT = 10 * SECOND;
 /** The cut-off of an id that is never used again. */
 const FOR_GOOD = Number.MAX_SAFE_INTEGER;
 
@@ -50,8 +51,13 @@ export class Revocations {
   /** A list that cannot be read does not stop the start: checks fail until it can. */
   async follow(what: string, read: () => Promise<readonly Revocation[]>): Promise<Feed> {
     const { now, grace } = this;
+    // A read that hangs, as on a lost mount, must count as a fault. It is waited for again, since each holds a thread.
+    let reading: Promise<readonly Revocation[]> | undefined;
     const load = async (): Promise<number> => {
-      for (const revocation of await read()) this.#add(revocation);
+      reading ??= read().finally(() => {
+        reading = undefined;
+      });
+      for (const revocation of await withinTime(READ_LIMIT, `The ${what}`, reading)) this.#add(revocation);
       const readAt = now();
       for (const [id, , expiresAt] of this.#known.values()) if (expiresAt <= readAt) this.#known.delete(id);
       return readAt;

@@ -26,11 +26,13 @@ export async function createApp(runtime: Runtime, tls?: { cert: string; key: str
     // Off where no proxy is listed, since it makes every request dearer.
     trustProxy: runtime.hasTrustedProxies && ((address) => runtime.isTrustedProxy(address)),
     requestTimeout: MINUTE,
-    rewriteUrl: rewriteCoveoAlias,
+    rewriteUrl: (request) => hideAppendedPath(rewriteCoveoAlias(request)),
     frameworkErrors: (error, _request, reply) => sendFailure(runtime.log, error, reply),
     ...(tls ? { https: { ...limits, ...(await readTlsFiles(tls)) } } : { http: limits }),
   };
   const app = fastify(options);
+  // Routes add the parsers that they need. These would buffer a body sent to an unknown address.
+  app.removeAllContentTypeParsers();
   app.server.maxConnections = MAX_CONNECTIONS;
   // A proxy may ask `/auth/check` with the client's own method, WebDAV's included.
   for (const method of METHODS)
@@ -40,4 +42,9 @@ export async function createApp(runtime: Runtime, tls?: { cert: string; key: str
     sendFailure(runtime.log, new RelayError("not_found", "There is nothing at this address."), reply),
   );
   return app;
+}
+
+/** The router refuses a path that is not UTF-8, and the one that a proxy appends is not ours to judge. */
+function hideAppendedPath(url: string): string {
+  return url.includes("%") ? url.replace(/^([^?%]*\/auth\/(?:check|forward)\/).*/s, "$1") : url;
 }

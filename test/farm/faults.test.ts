@@ -108,6 +108,34 @@ it("bounds what strangers can make it hold, and stores nothing for them", async 
   expect(await statusOf(relay, await relay.signIn())).toBe(200);
 });
 
+it("answers an unknown address without waiting for its body", async () => {
+  const socket = connect((await startRelay()).ports.receiver, "127.0.0.1");
+  cleanUp(() => socket.destroy());
+  socket.write("POST /nope HTTP/1.1\r\nHost: x\r\nContent-Type: application/json\r\nContent-Length: 900000\r\n\r\n");
+  expect(String(await once(socket, "data"))).toMatch(/^HTTP\/1.1 404.*not_found/s);
+});
+
+it("gets back the room of a body whose connection dropped while it was queued", async () => {
+  let arrived;
+  const frontEnd = () => async (scope) => {
+    scope.get("/slow", () => new Promise(() => arrived()));
+  };
+  const relay = await startRelay({ frontEnd });
+  const [cookie] = (await relay.signIn()).jar(relay.receiver).values();
+  for (let count = 0; count < 9; count++) {
+    const socket = connect(relay.ports.receiver, "127.0.0.1");
+    await new Promise((resolve) => {
+      arrived = resolve;
+      socket.write(
+        `GET /slow HTTP/1.1\r\nHost: x\r\nCookie: claims=${cookie}\r\n\r\nPOST /auth/receive HTTP/1.1\r\nHost: x\r\nContent-Type: application/x-www-form-urlencoded\r\nContent-Length: 8388608\r\n\r\n`,
+      );
+    });
+    socket.resetAndDestroy();
+  }
+  const form = { action: `${relay.provider}/revocations`, fields: { token: "a".repeat(40_000), secret: "s" } };
+  await expect.poll(async () => (await new Agent().post(form)).code).toBe("token_malformed");
+});
+
 it("asks a JWKS address about unknown keys at a bounded rate", async () => {
   let [fetches, served] = [0, ""];
   const jwks = await serveHttp((_, response) => response.end(served, () => fetches++));
