@@ -106,6 +106,7 @@ describeReal("Redis: the store", () => {
     );
     return {
       master,
+      replica,
       setting: { url: ["redis://127.0.0.1:1", sentinel.url], sentinel: "main", password, sentinelPassword: password },
     };
   }
@@ -138,10 +139,10 @@ describeReal("Redis: the store", () => {
   });
 
   it("follows Sentinel to a new master", async () => {
-    const { master, setting } = await startSentinel();
+    const { master, replica, setting } = await startSentinel();
     const store = await open(setting);
     await store.add("revocations", "before", "", Date.now() + 600_000);
-    await sleep(500);
+    await expect.poll(() => Number(replica.cli("dbsize"))).toBeGreaterThan(0);
     await master.stop("SIGKILL");
     await expect
       .poll(() => store.add("revocations", "after", "", Date.now() + 600_000).catch(() => false), { timeout: 40_000 })
