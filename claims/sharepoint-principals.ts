@@ -1,5 +1,7 @@
 // Which encoded claims SharePoint would hold for a person, given how each of our sources appears in the farm.
+
 import { z } from "zod";
+import { GUID } from "./guid.js";
 import type { Claim } from "./identity.js";
 import { decodeClaim, encodeClaim, hasCharacter, isEncodedClaim, type SharePointClaim } from "./sharepoint-encoding.js";
 
@@ -86,7 +88,7 @@ function onlinePrincipals(type: string, value: string, tenant: string): string[]
   if (type === "upn")
     return withEveryone({ kind: "identity", type: "user", issuerType: "forms", issuer: "membership", value });
   // An id does not say whether it is a security group's or a Microsoft 365 group's, and is never both.
-  if (type === "group" && /^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/i.test(value)) {
+  if (type === "group" && GUID.test(value)) {
     return [provided("t", "tenant"), provided("o", "federateddirectoryclaimprovider")];
   }
   // "Everyone except external users" takes the directory's word that this is no guest.

@@ -15,6 +15,12 @@ export function tokenFor({ scheme }: ChallengeSignIn, { headers }: FastifyReques
   return token !== undefined && given.toLowerCase() === scheme.toLowerCase() ? Buffer.from(token, "base64") : undefined;
 }
 
+/** What is left to try once the Windows sign-in of that name, and those before it, have not worked. */
+export function sourcesAfter({ sources }: Provider, name: string | undefined): Source[] {
+  const tried = sources.findIndex((source) => source.name === name);
+  return sources.filter((source, index) => index > tried || source.signIn.kind !== "challenge");
+}
+
 /** Windows sign-in. A browser that cannot do it shows the 401's body, so that body leads on to the next sign-in. */
 export async function runChallenge(
   provider: Provider,
@@ -25,9 +31,7 @@ export async function runChallenge(
   const { request } = reply;
   const { signIn, name } = source;
   const { log } = provider.runtime;
-  const others = provider.sources.filter(
-    (each) => each.signIn.kind !== "challenge" || provider.sources.indexOf(each) > provider.sources.indexOf(source),
-  );
+  const others = sourcesAfter(provider, name);
   const onward =
     others.length > 0 && wantsPage(request.headers) ? errandUrl(provider, errand, { after: name }) : undefined;
 

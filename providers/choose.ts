@@ -2,7 +2,7 @@ import type { FastifyReply, FastifyRequest } from "fastify";
 import { quote, RelayError } from "../runtime/errors.js";
 import { field } from "../runtime/requests.js";
 import { sendRedirect } from "../views/page.js";
-import { runChallenge, tokenFor } from "./challenge-flow.js";
+import { runChallenge, sourcesAfter, tokenFor } from "./challenge-flow.js";
 import { deliver } from "./deliver.js";
 import { type Errand, errandUrl } from "./errand.js";
 import { showSignInPage } from "./password-flow.js";
@@ -44,9 +44,8 @@ function namedSource({ sources }: Provider, request: FastifyRequest): Source | u
 }
 
 /** A Windows sign-in at the head of the list is tried unasked. `after` names the last one that did not work. */
-function obviousSource({ sources }: Provider, request: FastifyRequest): Source | undefined {
-  const tried = sources.findIndex(({ name }) => name === field(request.query, "after"));
-  const remaining = sources.filter((source, index) => index > tried || !isKind(source, "challenge"));
+function obviousSource(provider: Provider, request: FastifyRequest): Source | undefined {
+  const remaining = sourcesAfter(provider, field(request.query, "after"));
   const offered = remaining.find((source) => isKind(source, "challenge") && tokenFor(source.signIn, request));
   return offered ?? (remaining.length === 1 || remaining[0]?.signIn.kind === "challenge" ? remaining[0] : undefined);
 }

@@ -43,11 +43,15 @@ function perSignIn<T>(value: z.ZodType<T>): z.ZodType<(signIn: string) => T | un
     .transform((values) => (signIn: string) => (Object.hasOwn(values, signIn) ? values[signIn] : values["*"]));
 }
 
-export const matchSettings = {
-  match: perSignIn(claimName).prefault({}),
-  domains: perSignIn(oneOrMore(text.toLowerCase())).prefault({}),
-};
-type MatchSettings = z.output<z.ZodObject<typeof matchSettings>>;
+export function matchSettings(usualType: string) {
+  return {
+    match: perSignIn(claimName)
+      .prefault({})
+      .transform((given) => (signIn: string) => given(signIn) ?? usualType),
+    domains: perSignIn(oneOrMore(text.toLowerCase())).prefault({}),
+  };
+}
+type MatchSettings = z.output<z.ZodObject<ReturnType<typeof matchSettings>>>;
 
 export function needsDomains({ domains }: MatchSettings, signIn: SignInEntry): string | undefined {
   if (signIn.naming !== "federated" || domains(signIn.name)) return undefined;

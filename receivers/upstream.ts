@@ -4,7 +4,7 @@ import { findLiveKey, type LiveKeys, watchJwks, watchPublicKeys } from "../keys/
 import { verifyList } from "../keys/revocation-list.js";
 import { describeDuration, MINUTE, SECOND } from "../runtime/clock.js";
 import { RelayError } from "../runtime/errors.js";
-import { call, download, upstreamFault } from "../runtime/outbound.js";
+import { download, postForm, upstreamFault } from "../runtime/outbound.js";
 import type { Feed, Revocation } from "../runtime/revocations.js";
 import type { Runtime } from "../runtime/runtime.js";
 import type { ProviderEntry } from "./settings.js";
@@ -64,12 +64,7 @@ export class Upstream {
   /** Puts a sign-out on the provider's list, for the receivers that do not share this one's store. */
   async reportSignOut(token: string, secret: string): Promise<void> {
     if (this.entry.revocations === undefined) return;
-    const headers = { "content-type": "application/x-www-form-urlencoded" };
-    const { status, host } = await call(this.entry.revocations, {
-      method: "POST",
-      headers,
-      body: String(new URLSearchParams({ token, secret })),
-    });
+    const { status, host } = await postForm(this.entry.revocations, { token, secret });
     if (status !== 204) throw upstreamFault(host, `it answered ${status} to a sign-out`);
   }
 

@@ -25,6 +25,11 @@ export interface Answer {
   readonly body: Buffer;
 }
 
+/** As a socket takes it: an IPv6 address without its brackets. */
+export function socketHostOf({ hostname }: URL): string {
+  return hostname.replace(/^\[|\]$/g, "");
+}
+
 export function isLoopback({ hostname }: URL): boolean {
   return hostname === "localhost" || hostname === "[::1]" || /^127(?:\.\d+){3}$/.test(hostname);
 }
@@ -63,6 +68,11 @@ export async function call(
       throw upstreamFault(host, `it is busy (${answer.status})`, Math.ceil(wait / SECOND));
     await sleep(wait);
   }
+}
+
+export function postForm(url: string, fields: Record<string, string>): Promise<Answer> {
+  const headers = { "content-type": "application/x-www-form-urlencoded" };
+  return call(url, { method: "POST", headers, body: String(new URLSearchParams(fields)) });
 }
 
 export function jsonOf<T>({ host, status, body }: Answer, schema: z.ZodType<T>): T {

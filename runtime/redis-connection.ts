@@ -1,5 +1,6 @@
 import { isIP } from "node:net";
 import { createClient, createCluster, createSentinel } from "@redis/client";
+import { socketHostOf } from "./outbound.js";
 import type { RedisSettings } from "./settings.js";
 
 /** One way to talk to a single server, a Sentinel group or a Cluster. It never reconnects: its owner makes a new one. */
@@ -20,9 +21,9 @@ export function redisConnection(
   onLost: () => void,
 ): RedisConnection {
   const [first] = settings.url;
-  const nodeOf = ({ hostname, port }: URL) => ({
-    host: hostname.replace(/^\[|\]$/g, ""),
-    port: Number(port || (settings.sentinel ? 26_379 : 6379)),
+  const nodeOf = (url: URL) => ({
+    host: socketHostOf(url),
+    port: Number(url.port || (settings.sentinel ? 26_379 : 6379)),
   });
   const socket = { reconnectStrategy: false as const, ...(first.protocol === "rediss:" && { tls: true as const, ca }) };
   // RESP2, which every version speaks.

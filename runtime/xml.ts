@@ -10,6 +10,9 @@ export const NAMESPACES = {
   signature: "http://www.w3.org/2000/09/xmldsig#",
 } as const;
 
+/** Followed by `Redirect` or `POST`. */
+export const BINDING = "urn:oasis:names:tc:SAML:2.0:bindings:HTTP-";
+
 const ELEMENT_NODE = 1;
 const MAX_DEPTH = 40;
 

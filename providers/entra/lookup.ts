@@ -1,11 +1,12 @@
 import { z } from "zod";
+import { GUID } from "../../claims/guid.js";
 import { SECOND } from "../../runtime/clock.js";
 import { quote, RelayError } from "../../runtime/errors.js";
-import { call, jsonOf, upstreamFault } from "../../runtime/outbound.js";
+import { call, jsonOf, postForm, upstreamFault } from "../../runtime/outbound.js";
 import { readAllPages } from "../../runtime/paging.js";
 import type { Runtime } from "../../runtime/runtime.js";
 import { type Lookup, nameToMatch, parseAccountName, requireListedDomain, type Subject, soleClaim } from "../lookup.js";
-import { BY_OBJECT_ID, type EntraSettings, GUID } from "./settings.js";
+import { BY_OBJECT_ID, type EntraSettings } from "./settings.js";
 
 const tokenSchema = z.object({ access_token: z.string(), expires_in: z.coerce.number() });
 const userSchema = z.object({
@@ -34,12 +35,7 @@ export function entraLookup(settings: EntraSettings, { now }: Runtime): Lookup {
         client_secret: settings.clientSecret,
         scope: `${graphUrl}/.default`,
       };
-      const headers = { "content-type": "application/x-www-form-urlencoded" };
-      const answer = await call(`${loginUrl}/${tenant}/oauth2/v2.0/token`, {
-        method: "POST",
-        headers,
-        body: String(new URLSearchParams(form)),
-      });
+      const answer = await postForm(`${loginUrl}/${tenant}/oauth2/v2.0/token`, form);
       if (answer.status === 400 || answer.status === 401)
         throw upstreamFault(answer.host, "it refused the look-up's tenant, clientId or clientSecret");
       const { access_token, expires_in } = jsonOf(answer, tokenSchema);
@@ -94,7 +90,7 @@ export function entraLookup(settings: EntraSettings, { now }: Runtime): Lookup {
 /** An object id or a UPN, and nothing that Graph could read as a path. */
 function keyOf(subject: Subject, settings: EntraSettings): string {
   const { signIn, claims } = subject;
-  const type = settings.match(signIn.name) ?? BY_OBJECT_ID;
+  const type = settings.match(signIn.name);
   if (
     claims.some(
       (claim) =>

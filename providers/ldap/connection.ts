@@ -2,6 +2,7 @@ import { isIP } from "node:net";
 import type { SecureContext } from "node:tls";
 import { Client, type Entry, type Filter, InvalidCredentialsError } from "ldapts";
 import { withinTime } from "../../runtime/clock.js";
+import { socketHostOf } from "../../runtime/outbound.js";
 import { pagePastEmptyPages } from "./paging.js";
 import { type DirectorySettings, needsStartTls } from "./settings.js";
 
@@ -48,7 +49,7 @@ export class Connection {
     secureContext: SecureContext | undefined,
   ): Promise<Connection> {
     const url = new URL(address);
-    const host = url.hostname.replace(/^\[|\]$/g, "");
+    const host = socketHostOf(url);
     const tlsOptions = { host, secureContext, rejectUnauthorized: true, ...(isIP(host) === 0 && { servername: host }) };
     const { timeout } = settings;
     const client = new Client({
@@ -93,7 +94,7 @@ export class Connection {
     return entry;
   }
 
-  /** Afterwards the connection is no longer the service account's. */
+  /** Binds the connection as that user, so it must be the last thing done on it. */
   async acceptsPassword(dn: string, password: string): Promise<boolean> {
     this.#requireConnected();
     try {

@@ -9,7 +9,7 @@ export async function openLdapLookup(settings: LdapLookupSettings): Promise<Look
   const directory = await Directory.open(settings);
   return {
     async find(subject) {
-      const type = settings.match(subject.signIn.name) ?? "user";
+      const type = settings.match(subject.signIn.name);
       const name = nameToMatch(settings, subject, type);
       const kind = type === "email" ? "email" : subject.signIn.naming === "kerberos" ? "kerberos" : "user";
       return directory.use(async (connection, layout) => {

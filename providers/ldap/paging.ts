@@ -2,8 +2,8 @@ import type { Client } from "ldapts";
 
 /**
  * RFC 2696 lets a page be empty, and ends a search only with an empty cookie. ldapts 8.2 stops at an empty page and
- * reports success, which would drop the groups after it. It has no setting for that, so each such page is given a
- * reference to nowhere.
+ * reports success, which would drop the groups after it. It has no setting for that, so each page without references
+ * is given one to nowhere.
  */
 export function pagePastEmptyPages(client: Client): void {
   const send: (message: unknown) => Promise<{ searchReferences?: unknown[] } | undefined> = Reflect.get(

@@ -60,7 +60,7 @@ function lookupFields(scope: SettingsScope) {
     .strictObject({
       ...commonLookupSettings,
       ...directoryFields(scope),
-      ...matchSettings,
+      ...matchSettings("user"),
       referrals: z.array(serverUrl).default([]),
       groupSids: flag.default(true),
       groupNames: flag.default(true),
@@ -80,7 +80,7 @@ export function ldapLookupSettings(scope: SettingsScope) {
   return lookupFields(scope).transform(
     (settings): LookupEntry => ({
       ...settings,
-      matches: (signIn) => settings.match(signIn) ?? "user",
+      matches: settings.match,
       objection: (signIn) => needsDomains(settings, signIn),
       open: async () => (await import("./lookup.js")).openLdapLookup(settings),
     }),

@@ -18,9 +18,10 @@ const USUAL_NAMES: ClaimMapping = {
 /** Takes the ID token's claims, and the userinfo's if there are any. A list that both have is joined. */
 export function mapOidcClaims(subject: string, documents: readonly Claims[], given: ClaimMapping): Account {
   const mapping = { ...USUAL_NAMES, ...given };
+  const paths = Object.values(mapping).flat();
   const believed = documents.some(hasUnverifiedEmail) ? documents.map(({ email: _, ...others }) => others) : documents;
   const attributes = new Map<string, (string | undefined)[]>();
-  for (const path of Object.values(mapping).flat()) {
+  for (const path of paths) {
     const values = believed.flatMap((claims) => valueAt(claims, path) ?? []);
     if (values.length > 0)
       attributes.set(
@@ -32,11 +33,7 @@ export function mapOidcClaims(subject: string, documents: readonly Claims[], giv
   // OpenID Connect Core 5.6.2: these claims are somewhere else.
   const elsewhere = documents.flatMap((claims) => Object.keys(Object(claims._claim_names)));
   const missing = elsewhere.find(
-    (name) =>
-      name !== "groups" &&
-      Object.values(mapping)
-        .flat()
-        .some((path) => path === name || path.startsWith(`${name}.`)),
+    (name) => name !== "groups" && paths.some((path) => path === name || path.startsWith(`${name}.`)),
   );
   if (missing)
     throw new RelayError("claims_incomplete", `The identity provider only points to the claim ${quote(missing)}.`);

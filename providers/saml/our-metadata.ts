@@ -1,3 +1,4 @@
+import { BINDING } from "../../runtime/xml.js";
 import "reflect-metadata";
 import { hash, webcrypto } from "node:crypto";
 import { X509CertificateGenerator } from "@peculiar/x509";
@@ -7,7 +8,6 @@ import { NAMESPACES } from "../../runtime/xml.js";
 import { type Html, html } from "../../views/html.js";
 
 const RSA = { name: "RSASSA-PKCS1-v1_5", hash: "SHA-256" };
-const BINDING = "urn:oasis:names:tc:SAML:2.0:bindings:HTTP-";
 const CIPHERS = [
   "2009/xmlenc11#aes256-gcm",
   "2009/xmlenc11#aes128-gcm",
